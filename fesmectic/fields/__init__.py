@@ -1,0 +1,1 @@
+"""c and Q over a container as NumPy arrays, which can be sampled without Firedrake."""

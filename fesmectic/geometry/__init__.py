@@ -1,0 +1,1 @@
+"""Shapes and files in; one checked mesh with named walls out."""

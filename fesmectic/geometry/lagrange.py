@@ -1,0 +1,98 @@
+"""Polynomials on the reference triangle, whose vertices are (0, 0), (1, 0) and (0, 1)."""
+
+from __future__ import annotations
+
+from functools import cache
+from math import factorial
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fesmectic.arrays import Floats, Ints
+
+VERTICES = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+
+
+@cache
+def lattice_indices(degree: int) -> Ints:
+    """(i, j) with i + j ≤ degree, i running quickest. Stored results depend on this order."""
+    return np.array([(i, j) for j in range(degree + 1) for i in range(degree + 1 - j)])
+
+
+def lattice(degree: int) -> Floats:
+    """The equispaced nodes (i, j)/degree."""
+    return lattice_indices(degree) / degree
+
+
+def degree_of(node_count: int) -> int:
+    return round(((8 * node_count + 1) ** 0.5 - 3) / 2)
+
+
+@cache
+def lattice_triangles(degree: int) -> Ints:
+    """The degree² anticlockwise triangles that join the lattice's nodes."""
+    node = {(i, j): n for n, (i, j) in enumerate(lattice_indices(degree).tolist())}
+    up = [((i, j), (i + 1, j), (i, j + 1)) for i, j in node if i + j < degree]
+    down = [((i + 1, j), (i + 1, j + 1), (i, j + 1)) for i, j in node if i + j < degree - 1]
+    return np.array([[node[corner] for corner in triangle] for triangle in up + down])
+
+
+def side_points(parameters: Floats) -> Floats:
+    """Shape (3, m, 2): the points at `parameters` in [0, 1] along side s, from vertex s to s + 1."""
+    along = np.roll(VERTICES, -1, axis=0) - VERTICES
+    return VERTICES[:, None] + parameters[None, :, None] * along[:, None]
+
+
+def bernstein(degree: int, points: Floats) -> Floats:
+    """Shape (..., nodes): k!/(i! j! l!) xⁱ yʲ (1 − x − y)ˡ, which are ≥ 0 and sum to 1."""
+    x, y = points[..., 0], points[..., 1]
+    powers = [[np.ones_like(x)] for _ in range(3)]
+    for series, base in zip(powers, (x, y, 1 - x - y), strict=True):
+        for _ in range(degree):
+            series.append(series[-1] * base)
+    columns = []
+    for i, j in lattice_indices(degree).tolist():
+        rest = degree - i - j
+        weight = factorial(degree) // (factorial(i) * factorial(j) * factorial(rest))
+        columns.append(weight * powers[0][i] * powers[1][j] * powers[2][rest])
+    return np.stack(columns, axis=-1)
+
+
+@cache
+def _bernstein_of_basis(degree: int) -> Floats:
+    return np.linalg.inv(bernstein(degree, lattice(degree))).astype(float)
+
+
+def basis(degree: int, points: Floats) -> Floats:
+    """Shape (..., nodes): the Lagrange basis of the lattice, at `points`."""
+    return bernstein(degree, points) @ _bernstein_of_basis(degree)
+
+
+def basis_gradient(degree: int, points: Floats) -> Floats:
+    """Shape (..., nodes, 2): the gradient of `basis`."""
+    node = {(i, j): n for n, (i, j) in enumerate(lattice_indices(degree).tolist())}
+    coefficients = _bernstein_of_basis(degree)
+    lower = lattice_indices(degree - 1).tolist()
+    here = coefficients[[node[i, j] for i, j in lower]]
+    neighbours = ([node[i + 1, j] for i, j in lower], [node[i, j + 1] for i, j in lower])
+    values = degree * bernstein(degree - 1, points)
+    return np.stack([values @ (coefficients[n] - here) for n in neighbours], axis=-1)
+
+
+def gauss(count: int) -> tuple[Floats, Floats]:
+    """Gauss's points and weights on [0, 1]."""
+    points, weights = legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+def lobatto(degree: int) -> Floats:
+    """The degree + 1 Gauss-Lobatto points on [0, 1], ends included."""
+    inner = np.sort(legendre.Legendre.basis(degree).deriv().roots().real)
+    return np.concatenate([[0.0], (inner + 1) / 2, [1.0]])
+
+
+def triangle_rule(count: int) -> tuple[Floats, Floats]:
+    """count² points and weights, exact to degree 2 count − 2: Gauss's rule, collapsed."""
+    t, w = gauss(count)
+    points = np.stack(np.broadcast_arrays(t[:, None], np.outer(1 - t, t)), axis=-1)
+    return points.reshape(-1, 2), np.outer(w * (1 - t), w).ravel()

@@ -1,0 +1,113 @@
+"""A plane mesh of triangles, straight or curved, with named walls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from fesmectic.arrays import Floats, Ints
+from fesmectic.geometry import lagrange
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneMesh:
+    """One connected piece of the plane, in which every vertex belongs to a cell.
+
+    vertices      (n, 2)
+    triangles     (cells, 3), anticlockwise
+    curved        ascending indices of the cells that are not straight
+    curved_nodes  (len(curved), nodes, 2): where each of them takes `lagrange.lattice(order)`
+    edges         (edges, 2): the boundary as (cell, side). Side s runs from the cell's vertex s
+                  to s + 1, so the container is on its left. In walking order, loop after loop.
+    loops         offsets into `edges`, one more than there are loops; the outer loop is first
+    walls         name → ascending indices into `edges`. Every edge is in one wall or more.
+    aliases       other names of walls, such as Gmsh's numbers
+    grid          (columns, rows), if the mesh is a rectangle's grid with each box cut in two.
+                  Vertex i (rows + 1) + j is then the grid's node (i, j).
+    """
+
+    vertices: Floats
+    triangles: Ints
+    curved: Ints
+    curved_nodes: Floats
+    edges: Ints
+    loops: Ints
+    walls: dict[str, Ints]
+    aliases: dict[str, str] = field(default_factory=dict)
+    grid: tuple[int, int] | None = None
+
+    @property
+    def cells(self) -> int:
+        return len(self.triangles)
+
+    @property
+    def order(self) -> int:
+        """The degree of the cells' maps."""
+        return lagrange.degree_of(self.curved_nodes.shape[1]) if len(self.curved) else 1
+
+    @property
+    def holes(self) -> int:
+        return len(self.loops) - 2
+
+    def nodes(self, cells: Ints) -> Floats:
+        """Shape (len(cells), nodes, 2): where `cells` take the lattice of the mesh's order."""
+        straight = lagrange.basis(1, lagrange.lattice(self.order))
+        nodes = straight @ self.vertices[self.triangles[cells]]
+        is_curved = np.isin(cells, self.curved)
+        if is_curved.any():
+            nodes[is_curved] = self.curved_nodes[np.searchsorted(self.curved, cells[is_curved])]
+        return nodes
+
+    def positions(self, reference: Floats, cells: Ints | None = None) -> Floats:
+        """Shape (cells, m, 2): the images of reference points, (m, 2) or (cells, m, 2)."""
+        cells = np.arange(self.cells) if cells is None else cells
+        return lagrange.basis(self.order, reference) @ self.nodes(cells)
+
+    def jacobians(self, reference: Floats, cells: Ints | None = None) -> Floats:
+        """Shape (cells, m, 2, 2): ∂x_i/∂ξ_j at reference points, (m, 2) or (cells, m, 2)."""
+        nodes = self.nodes(np.arange(self.cells) if cells is None else cells)
+        gradient = lagrange.basis_gradient(self.order, reference)
+        return np.stack([gradient[..., j] @ (nodes - nodes[:, :1]) for j in range(2)], axis=-1)
+
+    def quadrature(self, count: int) -> tuple[Floats, Floats]:
+        """Points (cells, count², 2) and weights (cells, count²) for integrals over the mesh."""
+        reference, weights = lagrange.triangle_rule(count)
+        return self.positions(reference), weights * determinant(self.jacobians(reference))
+
+    def wall_points(self, parameters: Floats) -> Floats:
+        """Shape (edges, m, 2): the points at `parameters` in [0, 1] along each boundary edge."""
+        cells, sides = self.edges.T
+        return self.positions(lagrange.side_points(parameters)[sides], cells)
+
+    def wall_velocities(self, parameters: Floats) -> Floats:
+        """Shape (edges, m, 2): d`wall_points`/dparameter. The outward normal is to its right."""
+        cells, sides = self.edges.T
+        along = (np.roll(lagrange.VERTICES, -1, axis=0) - lagrange.VERTICES)[sides]
+        jacobians = self.jacobians(lagrange.side_points(parameters)[sides], cells)
+        return np.einsum("emij,ej->emi", jacobians, along)
+
+    @cached_property
+    def edge_vertices(self) -> Ints:
+        """Shape (edges, 2): the vertex at which each boundary edge starts, and ends."""
+        cells, sides = self.edges.T
+        return np.stack([self.triangles[cells, (sides + end) % 3] for end in (0, 1)], axis=1)
+
+    @cached_property
+    def edge_lengths(self) -> Floats:
+        parameters, weights = lagrange.gauss(12)
+        return np.linalg.norm(self.wall_velocities(parameters), axis=-1) @ weights
+
+    @cached_property
+    def cell_areas(self) -> Floats:
+        return self.quadrature(self.order)[1].sum(axis=1)
+
+    @property
+    def area(self) -> float:
+        return float(self.cell_areas.sum())
+
+
+def determinant(matrices: Floats) -> Floats:
+    """Of each 2×2 matrix in the last two axes."""
+    return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]

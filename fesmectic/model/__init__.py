@@ -1,0 +1,1 @@
+"""The physics that no discretisation owns: coefficients, admissible set, ideal layer."""

@@ -1,0 +1,1 @@
+"""Time stepping, for any discretisation that follows `protocol.Discretisation`."""

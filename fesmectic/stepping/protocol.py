@@ -1,0 +1,88 @@
+"""All that the time stepping knows of a discretisation."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+from fesmectic.arrays import Floats
+from fesmectic.fields.base import Fields
+from fesmectic.problem.data import Problem, StartData
+
+
+class Measures(NamedTuple):
+    """Extremes are over the quadrature points, or the grid's nodes."""
+
+    mean_concentration: float
+    c_min: float
+    c_max: float
+    order_max: float
+
+
+class Descent(NamedTuple):
+    """A direction v, along which E(u + s v) ≈ E(u) + s slope + s² curvature/2."""
+
+    direction: Floats
+    slope: float
+    curvature: float
+
+
+class Discretisation(Protocol):
+    """A discrete energy E, its metric ‖·‖, and its admissible set, at fixed mass.
+
+    A state u is this rank's share of the values of c, Q and the wall slope g, those that the
+    walls fix included. So affine combinations of states are formed with NumPy, and keep the
+    mass and the walls' values. No method changes its arguments, and all are collective.
+    The metric is ‖v‖² = ∫ c² + |Q|² + 2 c40 ∫wall g², with |Q|² = 2(q11² + q12²).
+    """
+
+    problem: Problem
+    unknowns: int
+    area: float
+
+    def first_state(self, start: StartData) -> Floats:
+        """The start, with the walls' values on the walls, scaled inside to the mean c0."""
+
+    def restore(self, fields: Fields) -> Floats:
+        """The inverse of `fields`."""
+
+    def fields(self, u: Floats) -> Fields:
+        """All of u, on every rank. Linear in u, so it serves for a mode too."""
+
+    def energy(self, u: Floats) -> float: ...
+
+    def energy_terms(self, u: Floats) -> dict[str, float]:
+        """The parts that sum to E: entropy, c00, c02, c20, c21, c22, c23, c40, and any others."""
+
+    def energy_change(self, u: Floats, v: Floats) -> float:
+        """E(u + v) − E(u), with no cancellation in the quadratic terms."""
+
+    def measure(self, u: Floats) -> Measures: ...
+
+    def norm(self, v: Floats) -> float: ...
+
+    def residual(self, u: Floats) -> float:
+        """‖du/dt‖ of the continuous-time flow at u."""
+
+    def residual_floor(self, u: Floats) -> float:
+        """The residual that rounding u to double precision causes."""
+
+    def feasible_fraction(self, u: Floats, v: Floats) -> float:
+        """A fraction s ≤ 1 for which u + s v stays well inside the admissible set."""
+
+    def convex_splitting_step(self, u: Floats, dt: float, guess: Floats) -> tuple[Floats, int]:
+        """The paper's step from u, and Newton's count. `guess` may be inadmissible."""
+
+    def semi_implicit_step(self, u: Floats, dt: float) -> Floats:
+        """The paper's baseline. Raises InadmissibleStep, naming the place, if it leaves the set."""
+
+    def implicit_step(self, anchor: Floats, dt: float, guess: Floats) -> tuple[Floats, int]:
+        """A minimiser of E(u) + ‖u − anchor‖²/(2 dt), sought from the admissible `guess`.
+
+        `anchor` may be inadmissible. Raises SolverError if Newton's method fails.
+        """
+
+    def descent(self, u: Floats, dt: float) -> Descent | None:
+        """v from (E″ + metric/dt) v = −E′; None if that operator is seen to be indefinite."""
+
+    def lowest_modes(self, u: Floats, count: int) -> tuple[Floats, list[Floats]]:
+        """The lowest λ, ascending, and their modes of norm 1, in E″ v = λ metric v."""

@@ -1,0 +1,1 @@
+"""`fesmectic setup`: builds Firedrake from PyPI and apt. Standard library only."""
