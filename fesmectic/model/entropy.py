@@ -1,0 +1,51 @@
+"""The quasi-entropy Ξ and its derivatives, on arrays whose last axis is (c, q11, q12).
+
+Ξ = c log c + (M − c) log(1 − c/M) − ν c log(1 − |p|²), with p = 2 (q11, q12)/c.
+The values must be admissible.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fesmectic.arrays import Floats
+from fesmectic.model.admissible import anisotropy
+from fesmectic.model.coefficients import Coefficients
+
+
+def slack(values: Floats) -> Floats:
+    """1 − |p|², factored so that it is positive wherever the admissible set's margin is."""
+    c, spread = values[..., 0], 2 * anisotropy(values)
+    return (c - spread) / c * (c + spread) / c
+
+
+def entropy(values: Floats, k: Coefficients) -> Floats:
+    c = values[..., 0]
+    return c * np.log(c) + (k.M - c) * _log_vacancy(c, k) - k.nu * c * np.log(slack(values))
+
+
+def entropy_gradient(values: Floats, k: Coefficients) -> Floats:
+    """Shape (..., 3): ∂Ξ/∂(c, q11, q12)."""
+    c, s = values[..., 0], slack(values)
+    gradient = values * (8 * k.nu / (c * s))[..., None]
+    gradient[..., 0] = np.log(c) - _log_vacancy(c, k) - k.nu * (np.log(s) + 2 * (1 - s) / s)
+    return gradient
+
+
+def entropy_hessian(values: Floats, k: Coefficients) -> Floats:
+    """Shape (..., 3, 3), positive definite.
+
+    The last term of Ξ is c f(p), whose Hessian is Jᵀ f″ J/c with J = c ∂p/∂(c, q11, q12).
+    """
+    c, s = values[..., 0], slack(values)[..., None, None]
+    p = 2 * values[..., 1:, None] / c[..., None, None]
+    curvature = k.nu * (2 * np.eye(2) / s + 4 * p * p.mT / s**2)
+    jacobian = np.concatenate([-p, np.broadcast_to(2 * np.eye(2), curvature.shape)], axis=-1)
+    hessian = jacobian.mT @ curvature @ jacobian / c[..., None, None]
+    hessian[..., 0, 0] += 1 / c + 1 / (k.M - c)
+    return hessian
+
+
+def _log_vacancy(c: Floats, k: Coefficients) -> Floats:
+    """log(1 − c/M), to full precision at both ends of (0, M)."""
+    return -np.log1p(c / (k.M - c))

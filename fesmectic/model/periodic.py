@@ -1,0 +1,172 @@
+"""The energy of a stack of flat layers, by cosine collocation, and its local minimisation.
+
+The fields depend on x alone and are even about a trough and a crest, so half a period holds them:
+values have shape (n + 1, 3), at the phases j/(2n). The period enters through κ = (2π/d)².
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fesmectic.arrays import Floats
+from fesmectic.model.admissible import feasible_fraction, margin
+from fesmectic.model.coefficients import Coefficients
+from fesmectic.model.entropy import entropy, entropy_gradient, entropy_hessian, slack
+
+_MAX_ITERATIONS = 200
+
+
+class Stack(NamedTuple):
+    values: Floats
+    kappa: float
+    energy_density: float
+    converged: bool
+
+    @property
+    def is_uniform(self) -> bool:
+        return _is_flat(self.values)
+
+
+class PeriodicEnergy:
+    """E/d = ⟨Ξ + c00 c² + c02 |Q|²⟩ + κ A + κ² B, where, with ′ = d/d(2π phase),
+
+    A = ⟨c20 c′² + (2 c21 + c22)(q11′² + q12′²) + c23 c′ q11′⟩   and   B = ⟨c40 c″²⟩.
+    """
+
+    def __init__(self, k: Coefficients, concentration: float, intervals: int) -> None:
+        self.k, self.concentration = k, concentration
+        self.phases = np.arange(intervals + 1) / (2 * intervals)
+        self.weights = np.r_[0.5, np.ones(intervals - 1), 0.5] / intervals
+        self._to_modes = _cosine_series(np.eye(intervals + 1))
+        squares = np.arange(intervals + 1.0)[:, None, None] ** 2
+        elastic = 2 * k.c21 + k.c22
+        slopes = np.array([[k.c20, k.c23 / 2, 0], [k.c23 / 2, elastic, 0], [0, 0, elastic]])
+        # The Hessians of A and B, mode by mode.
+        self._symbols = squares * slopes, squares**2 * np.diag([k.c40, 0, 0])
+        self._bulk = np.array([k.c00, 2 * k.c02, 2 * k.c02])
+
+    def __call__(self, values: Floats, kappa: float) -> float:
+        a, b = self.gradient_terms(values)
+        bulk = entropy(values, self.k) + values**2 @ self._bulk
+        return float(self.weights @ bulk) + kappa * a + kappa**2 * b
+
+    def gradient_terms(self, values: Floats) -> tuple[float, float]:
+        """A and B."""
+        modes = _cosine_series(values)
+        a, b = (float(np.einsum("mi,mij,mj", modes, s, modes)) / 2 for s in self._symbols)
+        return a, b
+
+    def minimise(self, values: Floats, kappa: float) -> Stack:
+        """Damped Newton in the values and log κ. It stops early if the layers fade away."""
+        values = self._with_mean(values)
+        energy, previous = self(values, kappa), math.inf
+        for _ in range(_MAX_ITERATIONS):
+            change, stretch, slope = self._newton_direction(values, kappa)
+            fraction = feasible_fraction(values, change, self.k.M, keep=0.2)
+            fraction = min(fraction, 0.3 / max(abs(stretch), 0.3))
+            rounding = 1e-14 * (abs(energy) + self.concentration)
+            while True:
+                trial = values + fraction * change, kappa * math.exp(fraction * stretch)
+                lowered = self(*trial)
+                if lowered <= energy + 1e-4 * fraction * slope + rounding:
+                    break
+                fraction /= 2
+            shift = np.abs(margin(trial[0], self.k.M) / margin(values, self.k.M) - 1).max()
+            (values, kappa), energy = trial, lowered
+            size = max(np.abs(change).max() / self.concentration, abs(stretch))
+            # Faint layers hardly fix their period and tilt, so rounding can stall the last digits.
+            settled = size < 1e-10 or previous / 2 < size < 1e-7
+            if _is_flat(values) or (settled and fraction == 1 and shift < 1e-2):
+                return Stack(values, kappa, energy, True)
+            if fraction < 1e-12:
+                break
+            previous = size
+        return Stack(values, kappa, energy, False)
+
+    def _with_mean(self, values: Floats) -> Floats:
+        """Shrink c and Q, or else the vacancies M − c, by one factor: both are admissible."""
+        mean, full = self.weights @ values[:, 0], np.array([self.k.M, 0, 0])
+        if mean >= self.concentration:
+            return values * self.concentration / mean
+        return full + (values - full) * (self.k.M - self.concentration) / (self.k.M - mean)
+
+    def _newton_direction(self, values: Floats, kappa: float) -> tuple[Floats, float, float]:
+        """The changes of the values and of log κ, at fixed mean c, and the slope along them."""
+        gradient, hessian = self._derivatives(values, kappa)
+        mass = np.append(np.outer(self.weights, [1, 0, 0]), 0)
+        # The c that is farthest from the edge takes up the mass of the others' changes.
+        c = values[:, 0]
+        pivot = 3 * int(np.argmax(np.minimum(c, self.k.M - c)))
+        share = mass / mass[pivot]
+        gradient = gradient - share * gradient[pivot]
+        hessian -= np.outer(share, hessian[pivot])
+        hessian -= np.outer(hessian[:, pivot], share)
+        hessian[pivot, pivot] = 1
+        step = _downhill(hessian, gradient)
+        slope = float(gradient @ step)
+        step[pivot] -= share @ step
+        return step[:-1].reshape(-1, 3), float(step[-1]), slope
+
+    def _derivatives(self, values: Floats, kappa: float) -> tuple[Floats, Floats]:
+        """The gradient and Hessian in (values.ravel(), log κ)."""
+        count, to_modes = len(values), self._to_modes
+        modes = _cosine_series(values)
+        a, b = self.gradient_terms(values)
+        da, db = (to_modes.T @ np.einsum("mij,mj->mi", s, modes) for s in self._symbols)
+        bulk = entropy_gradient(values, self.k) + 2 * self._bulk * values
+        gradient = self.weights[:, None] * bulk + kappa * da + kappa**2 * db
+
+        symbol = kappa * self._symbols[0] + kappa**2 * self._symbols[1]
+        blocks = np.zeros((count, 3, count, 3))
+        for i, j in np.argwhere(symbol.any(axis=0)):
+            blocks[:, i, :, j] = to_modes.T @ (symbol[:, i, j, None] * to_modes)
+        local, nodes = entropy_hessian(values, self.k) + np.diag(2 * self._bulk), np.arange(count)
+        blocks[nodes, :, nodes, :] += self.weights[:, None, None] * local
+        mixed = (kappa * da + 2 * kappa**2 * db).reshape(-1, 1)
+        hessian = np.block(
+            [[blocks.reshape(3 * count, -1), mixed], [mixed.T, kappa * a + 4 * kappa**2 * b]]
+        )
+        return np.append(gradient, kappa * a + 2 * kappa**2 * b), hessian
+
+
+def interpolate(values: Floats, phases: Floats, saturation: float) -> Floats:
+    """The fields at any phases, admissible however close the values come to the edge.
+
+    The series is that of log(c/(M − c)) and p/√(1 − |p|²), with p = 2 (q11, q12)/c, which map
+    the admissible set onto all of space.
+    """
+    c = values[:, :1]
+    unbounded = np.hstack(
+        [np.log(c / (saturation - c)), 2 * values[:, 1:] / c / np.sqrt(slack(values))[:, None]]
+    )
+    series = np.polynomial.chebyshev.chebval(np.cos(2 * np.pi * phases), _cosine_series(unbounded))
+    c = saturation / (1 + np.exp(-series[0]))
+    scale = c / (2 * np.sqrt(1 + series[1] ** 2 + series[2] ** 2))
+    return np.stack([c, scale * series[1], scale * series[2]], axis=-1)
+
+
+def _cosine_series(values: Floats) -> Floats:
+    """The a_m of Σ a_m cos(2π m phase), along the first axis."""
+    modes = np.fft.rfft(np.concatenate([values, values[-2:0:-1]]), axis=0).real / (len(values) - 1)
+    modes[[0, -1]] /= 2
+    return modes
+
+
+def _is_flat(values: Floats) -> bool:
+    return bool(np.ptp(values, axis=0).max() < 1e-6 * values[0, 0])
+
+
+def _downhill(hessian: Floats, gradient: Floats) -> Floats:
+    """Newton's step, with any negative curvature turned positive so that saddles repel it."""
+    scale = 1 / np.sqrt(np.abs(hessian.diagonal()))
+    scaled = hessian * scale * scale[:, None]
+    try:
+        np.linalg.cholesky(scaled)
+        return -scale * np.linalg.solve(scaled, scale * gradient)
+    except np.linalg.LinAlgError:
+        curvatures, axes = np.linalg.eigh(scaled)
+        along = axes.T @ (scale * gradient) / np.maximum(np.abs(curvatures), 1e-14)
+        return -scale * (axes @ along)
