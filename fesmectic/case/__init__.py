@@ -1,0 +1,1 @@
+"""The typed case, its file and its expressions."""

@@ -1,0 +1,42 @@
+"""The parts that messages about a case are made of."""
+
+from __future__ import annotations
+
+import json
+import reprlib
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+from fesmectic.errors import InputError
+
+
+class BadKey(InputError):
+    """A refusal at `path` in a table. Each table around it puts its own key in front."""
+
+    def __init__(self, path: Sequence[str], reason: str) -> None:
+        super().__init__(tuple(path), reason)
+        self.path, self.reason = tuple(path), reason
+
+    def __str__(self) -> str:
+        return f"{'.'.join(self.path)}: {self.reason}" if self.path else self.reason
+
+
+def shown(value: object) -> str:
+    """A user's value as TOML spells it, cut short."""
+    if isinstance(value, str) and len(value) > 60:
+        value = value[:60] + "…"
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False)
+    return reprlib.repr(value)
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to `word`, or nothing if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(str(word)[:100].lower(), by_lower_case, n=1)
+    return f" Did you mean {shown(by_lower_case[near[0]])}?" if near else ""
+
+
+def place(point: Iterable[float]) -> str:
+    x, y = point
+    return f"(x, y) = ({x:.6g}, {y:.6g})"

@@ -1,0 +1,211 @@
+"""A case and its tables. docs/case-file.md describes every key."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from numbers import Integral
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from fesmectic.case import values
+from fesmectic.case.anchorings import (
+    ANCHORINGS,
+    DEFAULT_ORDER,
+    Anchoring,
+    Angle,
+    Free,
+    Normal,
+    Smectic,
+    Tangential,
+    WallFields,
+    WallStart,
+)
+from fesmectic.case.domains import (
+    Annulus,
+    Disk,
+    Domain,
+    Ellipse,
+    Image,
+    MeshFile,
+    Polygon,
+    Rectangle,
+    Square,
+    check_domain,
+)
+from fesmectic.case.messages import BadKey, shown, suggestion
+from fesmectic.case.table import Table, chosen_by
+from fesmectic.case.values import Count, Flag, Formula, Length, Location, Number, Order, Positive
+from fesmectic.errors import InputError
+from fesmectic.model.coefficients import PRESETS, Coefficients
+
+__all__ = [
+    "Angle", "Annulus", "Case", "Disk", "Ellipse", "Free", "Image", "MeshFile", "Model", "Normal",
+    "Output", "Polygon", "Rectangle", "Smectic", "Solver", "Space", "Square", "Start",
+    "Tangential", "Time", "WallFields", "WallStart",
+]  # fmt: skip
+
+# Each kind of start: its keys, and their defaults.
+START_KINDS: tuple[dict[str, Any], ...] = (
+    {"angle": 135.0, "order": DEFAULT_ORDER},
+    {"c": "c0", "q11": 0.0, "q12": 0.0},
+    {"layers": None},
+    {"from": None},
+)
+
+
+def _start_angle(value: Any) -> float | str:
+    if isinstance(value, str) and value.isalpha() and (hint := suggestion(value, ["random"])):
+        if value != "random":
+            raise InputError(f"unknown name {shown(value)}.{hint}")
+        return value
+    return values.formula(value)
+
+
+def _end(value: Any) -> float | str:
+    if not isinstance(value, str):
+        return values.not_negative(value)
+    if value != "steady":
+        hint = suggestion(value, ["steady"])
+        raise InputError(f'must be a number or "steady", not {shown(value)}.{hint}')
+    return value
+
+
+def _times(value: Any) -> tuple[float, ...]:
+    return tuple(sorted(set(values.list_of(values.not_negative, "a list of times")(value))))
+
+
+def _petsc_value(value: Any) -> str | float | bool:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str | Integral):
+        return value if isinstance(value, str | bool) else int(value)
+    return values.number(value, "a string, a number, true or false")
+
+
+_amplitude = values.number_that(lambda value: 0 <= value <= 1, "from 0 to 1")
+_fraction = values.number_that(lambda value: 0 < value < 1, "above 0 and below 1")
+
+
+class Model(Table):
+    """The mean concentration, and a preset whose coefficients can each be replaced."""
+
+    preset: Annotated[str, PlainValidator(values.one_of(PRESETS))] = "in-plane"
+    concentration: Positive = 20.0
+    M: Number | None = None
+    nu: Number | None = None
+    c00: Number | None = None
+    c02: Number | None = None
+    c20: Number | None = None
+    c21: Number | None = None
+    c22: Number | None = None
+    c23: Number | None = None
+    c40: Number | None = None
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """Raises InputError if they are ill-posed."""
+        preset = PRESETS[self.preset]
+        given = {name: getattr(self, name) for name in asdict(preset)}
+        return replace(preset, **{name: v for name, v in given.items() if v is not None})
+
+
+class Space(Table):
+    """The method and its resolution, which by default is enough for the layers."""
+
+    method: Literal["fe", "fd"] = "fe"
+    degree: Annotated[int, PlainValidator(values.integer(2, 5))] = 4
+    cells: Annotated[int, PlainValidator(values.integer(2))] | None = None
+    mesh_size: Length | None = None
+    refine: Annotated[int, PlainValidator(values.integer(0, 20))] = 0
+    max_unknowns: Count = 5_000_000
+
+    @model_validator(mode="after")
+    def _one_resolution(self) -> Self:
+        if self.cells is not None and self.mesh_size is not None:
+            raise BadKey(["mesh_size"], "give either cells or mesh_size, not both.")
+        return self
+
+
+class Start(Table):
+    """One of: `angle` and `order`; `c`, `q11` and `q12`; ideal `layers`; `from_` a result."""
+
+    angle: Annotated[float | str, PlainValidator(_start_angle)] | None = None
+    order: Order | None = None
+    c: Formula | None = None
+    q11: Formula | None = None
+    q12: Formula | None = None
+    layers: Number | None = None
+    from_: Location | None = None
+    perturbation: Annotated[float, PlainValidator(_amplitude)] = 0.0
+    seed: Annotated[int, PlainValidator(values.integer(0))] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_kind_with_its_defaults(cls, entries: dict[str, Any]) -> dict[str, Any]:
+        entries = {key: value for key, value in entries.items() if value is not None}
+        given = {key.removesuffix("_") for key in entries}
+        kinds = [kind for kind in START_KINDS if given & set(kind)] or [START_KINDS[0]]
+        if len(kinds) > 1:
+            first, second = (min(given & set(kind)) for kind in kinds[:2])
+            raise BadKey(
+                [second],
+                f"cannot be given with {first}. A start is one of: angle and order; "
+                "c, q11 and q12; layers; from.",
+            )
+        return {key: value for key, value in kinds[0].items() if value is not None} | entries
+
+
+class Time(Table):
+    """The scheme, its step, and when to stop."""
+
+    scheme: Literal["convex-splitting", "semi-implicit", "adaptive"] = "convex-splitting"
+    step: Positive = 1.0
+    end: Annotated[float | Literal["steady"], PlainValidator(_end)] = 50.0
+    tolerance: Annotated[float, PlainValidator(_fraction)] = 1e-3
+    steady_tolerance: Positive = 1e-7
+    steady_method: Literal["newton", "march"] = "newton"
+    max_steps: Count = 100_000
+    saddle: Literal["report", "leave", "ignore"] = "report"
+
+
+class Output(Table):
+    """Which states are stored, and in what forms."""
+
+    every: Count = 10
+    times: Annotated[Sequence[float], PlainValidator(_times)] = ()
+    paraview: Flag = True
+    picture: Flag = True
+
+
+class Solver(Table):
+    """How the finite elements' linear systems are solved."""
+
+    linear: Literal["auto", "lagged", "schwarz", "direct"] = "auto"
+    petsc: Annotated[
+        Mapping[str, str | float | bool], PlainValidator(values.table_of(_petsc_value))
+    ] = {}
+
+
+class Case(Table):
+    """All that defines a run. `walls` maps a wall's name or number, or "all", to its anchoring."""
+
+    model: Model = Model()
+    domain: Annotated[Domain, PlainValidator(check_domain)]
+    space: Space = Space()
+    walls: Annotated[
+        Mapping[str, Anchoring], PlainValidator(values.table_of(chosen_by("anchoring", ANCHORINGS)))
+    ] = {}
+    start: Start = Start()
+    time: Time = Time()
+    output: Output = Output()
+    solver: Solver = Solver()
+
+    @classmethod
+    def _hint(cls, key: str) -> str:
+        for name, field in cls.model_fields.items():
+            if isinstance(field.default, Table) and key in field.default.known_keys():
+                return f" It belongs under [{name}]."
+        return super()._hint(key)

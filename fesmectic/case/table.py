@@ -1,0 +1,106 @@
+"""A table of the case file: typed, frozen, and closed to keys that it does not know."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from fesmectic.case.messages import BadKey, shown, suggestion
+from fesmectic.case.values import Check, one_of
+from fesmectic.errors import InputError
+
+
+class Table(BaseModel):
+    """A key that is a word of Python's, such as `from`, is the attribute `from_`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def __init__(self, /, **entries: Any) -> None:
+        names = dict(zip(self.known_keys(), type(self).model_fields, strict=True))
+        for key in entries:
+            if key not in names and key not in names.values():
+                raise BadKey(
+                    [key], f"unknown key.{self._hint(key)} The keys here are: {', '.join(names)}."
+                )
+        try:
+            super().__init__(**{names.get(key, key): value for key, value in entries.items()})
+        except ValidationError as error:
+            raise self._first_refusal(error) from None
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [name.removesuffix("_") for name in cls.model_fields]
+
+    @classmethod
+    def from_table(cls, table: Any) -> Self:
+        if isinstance(table, cls):
+            return table
+        return cls(**_entries(table))
+
+    def to_table(self) -> dict[str, Any]:
+        """Nested dicts and lists, as TOML holds them. Keys with no value are left out."""
+        return {name.removesuffix("_"): _plain(value) for name, value in self if value is not None}
+
+    @classmethod
+    def _hint(cls, key: str) -> str:
+        return suggestion(key, cls.known_keys())
+
+    @classmethod
+    def _first_refusal(cls, error: ValidationError) -> BadKey:
+        first = error.errors()[0]
+        path = [str(name).removesuffix("_") for name in first["loc"][:1]]
+        cause = first.get("ctx", {}).get("error")
+        if isinstance(cause, BadKey):
+            return BadKey([*path, *cause.path], cause.reason)
+        if first["type"] == "missing":
+            return BadKey(path, "is missing, and has no default.")
+        kind = cls.model_fields[str(first["loc"][0])].annotation if path else None
+        try:
+            if get_origin(kind) is Literal:
+                one_of(get_args(kind))(first["input"])
+            elif first["type"] == "model_type":
+                _entries(first["input"])
+        except InputError as refusal:
+            cause = refusal
+        return BadKey(path, str(cause or first["msg"]))
+
+
+def chosen_by(key: str, kinds: Mapping[str, type[Table]]) -> Check:
+    """A table whose `key` says which of `kinds` it is."""
+
+    def check(value: Any) -> Table:
+        if isinstance(value, tuple(kinds.values())):
+            return value
+        if not isinstance(value, Mapping):
+            raise InputError(f"must be a table with the key {key}, not {shown(value)}.")
+        if key not in value:
+            for other in map(str, value):
+                if hint := suggestion(other, [key]):
+                    raise BadKey([other], f"unknown key.{hint}")
+            raise BadKey([key], f"is missing. The choices are: {', '.join(kinds)}.")
+        try:
+            kind = kinds[one_of(kinds)(value[key])]
+        except InputError as error:
+            raise BadKey([key], str(error)) from None
+        return kind.from_table(value)
+
+    return check
+
+
+def _entries(table: Any) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"must be a table, not {shown(table)}.")
+    return {str(key): value for key, value in table.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Table):
+        return value.to_table()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, Path) else value

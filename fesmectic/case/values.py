@@ -1,0 +1,161 @@
+"""The kinds of value that a key can take. Each refuses the rest in the user's terms."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Callable, Collection, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from fesmectic.case.expression import parse
+from fesmectic.case.messages import BadKey, shown, suggestion
+from fesmectic.errors import InputError
+
+Check = Callable[[Any], Any]
+
+# Within these, no area or count of cells overflows.
+SMALLEST_LENGTH, LARGEST_LENGTH = 1e-30, 1e30
+_IN_LAYERS = re.compile(r"([+-]?)(?:((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) *\*? *)?d")
+
+
+def number(value: Any, kind: str = "a number") -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"must be {kind}, not {shown(value)}.")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"must be a finite number, not {result}.")
+    return result
+
+
+def number_that(holds: Callable[[float], bool], condition: str) -> Check:
+    def check(value: Any) -> float:
+        if not holds(result := number(value)):
+            raise InputError(f"must be {condition}, not {result:g}.")
+        return result
+
+    return check
+
+
+def integer(lowest: int, highest: int = 2**63 - 1) -> Check:
+    def check(value: Any) -> int:
+        if isinstance(value, bool) or not isinstance(value, Integral):
+            raise InputError(f"must be a whole number with no point or quotes, not {shown(value)}.")
+        if not lowest <= int(value) <= highest:
+            limit = f"at least {lowest}" if value < lowest else f"at most {highest:,}"
+            raise InputError(f"must be {limit}, not {shown(int(value))}.")
+        return int(value)
+
+    return check
+
+
+def one_of(choices: Collection[str]) -> Check:
+    def check(value: Any) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise InputError(
+                f"{shown(value)} is not a choice.{suggestion(value, choices)} "
+                f"The choices are: {', '.join(choices)}."
+            )
+        return str(value)
+
+    return check
+
+
+def list_of(item: Check, kind: str, fewest: int = 0, most: float = math.inf) -> Check:
+    def check(value: Any) -> tuple[Any, ...]:
+        items = value.tolist() if isinstance(value, np.ndarray) else value
+        if not isinstance(items, list | tuple | range) or not fewest <= len(items) <= most:
+            raise InputError(f"must be {kind}, not {shown(items)}.")
+        checked = []
+        for position, entry in enumerate(items, start=1):
+            try:
+                checked.append(item(entry))
+            except InputError as error:
+                raise InputError(f"item {position}: {error}") from None
+        return tuple(checked)
+
+    return check
+
+
+def flag(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"must be true or false, not {shown(value)}.")
+    return bool(value)
+
+
+def path(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value) or "\0" in str(value):
+        raise InputError(f"must be a path in quotes, not {shown(value)}.")
+    return Path(os.path.expanduser(value)).absolute()
+
+
+def formula(value: Any) -> float | str:
+    if isinstance(value, str):
+        parse(value)
+        return str(value)
+    return number(value, "a number, or an expression in quotes")
+
+
+def layers_in(length: str) -> float | None:
+    """4 for "4d"; None for text that is no multiple of d."""
+    match = _IN_LAYERS.fullmatch(length.strip()) if len(length) < 100 else None
+    return float(match[1] + (match[2] or "1")) if match else None
+
+
+def coordinate(value: Any, lowest: float = -LARGEST_LENGTH) -> float | str:
+    multiple = layers_in(value) if isinstance(value, str) else None
+    kind = 'a number, or a multiple of the layer thickness such as "4d"'
+    size = number(value if multiple is None else multiple, kind)
+    if size <= 0 < lowest:
+        raise InputError(f"must be positive, not {shown(value)}.")
+    if not lowest <= size <= LARGEST_LENGTH:
+        raise InputError(f"must be from {lowest:g} to {LARGEST_LENGTH:g}, not {shown(value)}.")
+    return size if multiple is None else str(value)
+
+
+def length(value: Any) -> float | str:
+    return coordinate(value, SMALLEST_LENGTH)
+
+
+def table_of(entry: Check) -> Check:
+    """A table whose keys the user chooses."""
+
+    def check(value: Any) -> dict[str, Any]:
+        if not isinstance(value, Mapping):
+            raise InputError(f"must be a table, not {shown(value)}.")
+        checked = {}
+        for key, item in value.items():
+            if str(key) in checked:
+                raise BadKey([str(key)], "is given twice.")
+            try:
+                checked[str(key)] = entry(item)
+            except BadKey as error:
+                raise BadKey([str(key), *error.path], error.reason) from None
+            except InputError as error:
+                raise BadKey([str(key)], str(error)) from None
+        return checked
+
+    return check
+
+
+positive = number_that(lambda value: value > 0, "positive")
+not_negative = number_that(lambda value: value >= 0, "zero or more")
+_order = number_that(lambda value: 0 <= value < 0.5, "at least 0 and below 1/2 to be admissible")
+
+Number = Annotated[float, PlainValidator(lambda value: number(value))]
+Positive = Annotated[float, PlainValidator(positive)]
+NotNegative = Annotated[float, PlainValidator(not_negative)]
+Order = Annotated[float, PlainValidator(_order)]
+Count = Annotated[int, PlainValidator(integer(1))]
+Flag = Annotated[bool, PlainValidator(flag)]
+Location = Annotated[Path, PlainValidator(path)]
+Formula = Annotated[float | str, PlainValidator(formula)]
+Length = Annotated[float | str, PlainValidator(length)]

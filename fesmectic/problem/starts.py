@@ -1,0 +1,130 @@
+"""The start as a function of position."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fesmectic.arrays import Floats
+from fesmectic.case.messages import place
+from fesmectic.case.schema import Case, Start
+from fesmectic.errors import InputError
+from fesmectic.fields.base import Fields
+from fesmectic.geometry.mesh import PlaneMesh
+from fesmectic.model.admissible import aligned
+from fesmectic.problem import boundary, patterns, resolution
+from fesmectic.problem.data import Problem, StartData
+from fesmectic.problem.units import Units
+
+# The share of its area by which a container may differ from an earlier result's.
+CONTAINER_MISMATCH = 0.1
+
+# f′(0) h to sixth order, from the six differences f((i + 1) h) − f(i h); and f⁽⁶⁾ h⁶.
+_FIRST_DERIVATIVE = np.array([147, -213, 237, -163, 62, -10]) / 60
+_SIXTH_DIFFERENCE = np.array([-1, 5, -10, 10, -5, 1])
+
+
+def start_data(case: Case, problem: Problem, earlier: Fields | None = None) -> StartData:
+    """`earlier` is the result that `start.from` names. If given, it is the start."""
+    units = Units(problem.coefficients, problem.concentration)
+    start = StartPattern(case.start, problem.mesh, units, earlier)
+    return StartData(
+        values=start.perturbed,
+        wall_slope=lambda parameters: _normal_slope(start.c, problem.mesh, parameters, start.scale),
+        earlier=None if case.start.perturbation else earlier,
+    )
+
+
+class StartPattern:
+    """A [start] table on a container. Its methods take points (..., 2)."""
+
+    def __init__(self, table: Start, mesh: PlaneMesh, units: Units, earlier: Fields | None) -> None:
+        self.table, self.mesh, self.units, self.earlier = table, mesh, units, earlier
+        self.saturation = units.coefficients.M
+        self.scale = resolution.pattern_scale(units.coefficients, resolution.extent(mesh))
+
+    def unperturbed(self, points: Floats) -> Floats:
+        table, units = self.table, self.units
+        if self.earlier is not None:
+            values = self.earlier.sample(points.reshape(-1, 2), extend=True)
+            return patterns.pulled_inside(values, self.saturation).reshape(*points.shape[:-1], 3)
+        if table.layers is not None:
+            angle = np.radians(table.layers)
+            along = points[..., 0] * np.cos(angle) + points[..., 1] * np.sin(angle)
+            phase = along / units.d("start.layers")
+            return patterns.turned(units.layer("start.layers").profile(phase), angle)
+        if table.c is not None and table.q11 is not None and table.q12 is not None:
+            return units.fields((table.c, table.q11, table.q12), points, "start")
+        if table.angle is None or table.order is None:
+            raise InputError(f"start.from: the result {table.from_} has not been loaded.")
+        if table.angle == "random":
+            # The director's correlation is then about exp(−2 r²/scale²).
+            director = np.pi / 2 * patterns.random_field(points, 1.5 * self.scale, table.seed, 3)
+        else:
+            director = np.radians(units.finite(table.angle, points, "start.angle"))
+        return aligned(units.concentration, table.order, director)
+
+    def perturbed(self, points: Floats) -> Floats:
+        values = self.unperturbed(points)
+        if not self.table.perturbation:
+            return values
+        shift = np.stack([self._shift(points, field) for field in range(3)], axis=-1)
+        return patterns.shifted(values, shift, self.saturation)
+
+    def c(self, points: Floats) -> Floats:
+        """The perturbed c, unchecked: near a sharp corner a stencil may leave the container."""
+        if self.earlier is not None or (self.table.angle is None and self.table.c is None):
+            c = self.unperturbed(points)[..., 0]
+        else:
+            c = self.units.evaluate(self.table.c or "c0", points, "start.c")
+        if not self.table.perturbation:
+            return c
+        return patterns.shifted_concentration(c, self._shift(points, 0), self.saturation)
+
+    def _shift(self, points: Floats, field: int) -> Floats:
+        # Its wavenumbers spread around the layers' own, 2π/scale.
+        noise = patterns.random_field(points, self.scale / 4, self.table.seed, field)
+        return self.table.perturbation * noise
+
+    def check(self) -> None:
+        """Refuse a start that is inadmissible in the container, as given or at mean c0."""
+        mesh, c0 = self.mesh, self.units.concentration
+        if self.earlier is not None:
+            _check_same_container(mesh, self.earlier)
+        inner, weights = mesh.quadrature(4 if mesh.cells < 5000 else 2)
+        points = np.concatenate([inner.reshape(-1, 2), mesh.vertices])
+        c = self.perturbed(points)[:, 0]
+        mean = np.average(c[: weights.size], weights=weights.ravel())
+        if (highest := c.max() * c0 / mean) >= self.saturation:
+            raise InputError(
+                f"{'start.c' if self.table.c else '[start]'}: is not admissible once scaled from "
+                f"its mean {mean:.6g} to the concentration {c0:g}: c reaches {highest:.6g} at "
+                f"{place(points[c.argmax()])}, and it must be below M = {self.saturation:g}."
+            )
+
+
+def _check_same_container(mesh: PlaneMesh, earlier: Fields) -> None:
+    centres = mesh.positions(np.full((1, 2), 1 / 3))[:, 0]
+    shared = mesh.cell_areas[~np.isnan(earlier.sample(centres)[:, 0])].sum()
+    if shared < (1 - CONTAINER_MISMATCH) * max(mesh.area, earlier.mesh.area):
+        raise InputError(
+            f"start.from: the earlier result is in another container: its area is "
+            f"{earlier.mesh.area:.4g}, this one's is {mesh.area:.4g}, and they share {shared:.4g}. "
+            "Give both the same [domain]."
+        )
+
+
+def _normal_slope(
+    c: Callable[[Floats], Floats], mesh: PlaneMesh, parameters: Floats, scale: float
+) -> Floats:
+    """∂n c by one-sided differences from inside; zero where c is not smooth on the stencil."""
+    tangents = boundary.tangents(mesh, parameters)
+    inward = np.stack([-tangents[..., 1], tangents[..., 0]], axis=-1)
+    h = np.minimum(scale / 1000, mesh.edge_lengths / 100)[:, None]
+    points = boundary.points_on(mesh, np.arange(len(mesh.edges)), parameters)
+    stencil = points[:, :, None] + (h * np.arange(7))[:, None, :, None] * inward[:, :, None]
+    with np.errstate(all="ignore"):
+        differences = np.diff(c(stencil))
+        smooth = np.abs(differences @ _SIXTH_DIFFERENCE) < 0.01 * np.abs(differences).max(axis=-1)
+        return np.where(smooth, -(differences @ _FIRST_DERIVATIVE) / h, 0.0)

@@ -1,0 +1,87 @@
+"""What a case's lengths and expressions are measured by: c0 and the layer thickness d."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fesmectic.arrays import Floats
+from fesmectic.case.expression import parse
+from fesmectic.case.messages import place, shown
+from fesmectic.case.values import layers_in
+from fesmectic.errors import InputError
+from fesmectic.model import admissible
+from fesmectic.model.coefficients import Coefficients
+
+if TYPE_CHECKING:
+    from fesmectic.model.layer import IdealLayer
+
+
+@dataclass
+class Units:
+    """The ideal layer takes time to find, so `known_d` is None until some `key` asks for it."""
+
+    coefficients: Coefficients
+    concentration: float
+    known_d: float | None = None
+
+    def layer(self, key: str) -> IdealLayer:
+        from fesmectic.model.layer import ideal_layer
+
+        layer = ideal_layer(self.coefficients, self.concentration)
+        if layer.period is None:
+            raise InputError(
+                f"{key}: needs the layer thickness d, but with these coefficients the minimiser "
+                f"at concentration {self.concentration:g} is uniform, so there are no layers. "
+                "Change model.concentration or model.preset, or do without d."
+            )
+        return layer
+
+    def d(self, key: str) -> float:
+        self.known_d = self.known_d or self.layer(key).period
+        assert self.known_d is not None
+        return self.known_d
+
+    def length(self, value: float | str, key: str) -> float:
+        return (layers_in(value) or 0.0) * self.d(key) if isinstance(value, str) else value
+
+    def evaluate(self, formula: float | str, points: Floats, key: str) -> Floats:
+        """A number or an expression at points (..., 2), finite or not."""
+        if not isinstance(formula, str):
+            return np.full(points.shape[:-1], formula)
+        expression = parse(formula)
+        variables = {"x": points[..., 0], "y": points[..., 1], "c0": self.concentration}
+        values = expression(variables | ({"d": self.d(key)} if "d" in expression.names else {}))
+        return np.broadcast_to(values, points.shape[:-1])
+
+    def finite(self, formula: float | str, points: Floats, key: str) -> Floats:
+        values = self.evaluate(formula, points, key)
+        if (bad := ~np.isfinite(values)).any():
+            raise InputError(
+                f"{key}: {shown(formula)} is {values[bad][0]} at {place(points[bad][0])}. "
+                "It must be finite everywhere; `a if x > 0 else b` can guard a point."
+            )
+        return values
+
+    def fields(self, formulas: tuple[float | str, ...], points: Floats, table: str) -> Floats:
+        """Shape (..., 3): the keys c, q11 and q12 of `table`, refused where inadmissible."""
+        keys = [f"{table}.{name}" for name in ("c", "q11", "q12")]
+        parts = [self.finite(f, points, key) for f, key in zip(formulas, keys, strict=True)]
+        values, saturation = np.stack(parts, axis=-1), self.coefficients.M
+        with np.errstate(over="ignore"):
+            margin = admissible.margin(values, saturation)
+            if (margin > 0).all():
+                return values
+            worst = np.unravel_index(margin.argmin(), margin.shape)
+            c, where = values[worst][0], place(points[worst])
+            if not 0 < c < saturation:
+                raise InputError(
+                    f"{keys[0]}: is not admissible: c = {c:.6g} at {where}, and it must be "
+                    f"above 0 and below M = {saturation:g}."
+                )
+            raise InputError(
+                f"{keys[1]}, {keys[2]}: are not admissible: the order √(q11² + q12²)/c is "
+                f"{admissible.order(values[worst]):.6g} at {where}, and it must be below 1/2."
+            )

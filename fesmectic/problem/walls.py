@@ -1,0 +1,143 @@
+"""From the anchorings to values on the boundary edges."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from fesmectic.arrays import Bools, Floats, Ints
+from fesmectic.case import anchorings
+from fesmectic.case.messages import place, shown
+from fesmectic.errors import FesmecticWarning
+from fesmectic.geometry import lagrange
+from fesmectic.geometry.mesh import PlaneMesh
+from fesmectic.model.admissible import aligned
+from fesmectic.problem import boundary
+from fesmectic.problem.assignment import Wall, assign_walls
+from fesmectic.problem.data import WallData
+from fesmectic.problem.patterns import Pattern, turned
+from fesmectic.problem.units import Units
+
+STRETCH_WORTH_A_WARNING = 0.03
+JUMP_WORTH_A_WARNING = 1e-4
+
+
+def wall_data(
+    mesh: PlaneMesh,
+    degree: int,
+    tables: Mapping[str, anchorings.Anchoring],
+    units: Units,
+    start: Pattern,
+) -> WallData:
+    parameters = lagrange.lobatto(degree)
+    tangents = boundary.tangents(mesh, parameters)
+    heading = np.arctan2(tangents[..., 1], tangents[..., 0])
+    values = aligned(units.concentration, 0.0, heading)
+    strength = np.zeros(len(mesh.edges))
+    anchored = np.zeros(len(mesh.edges), dtype=bool)
+    stretches: dict[str, float] = {}
+    jumps: list[Floats] = []
+    for wall in assign_walls(mesh, tables):
+        anchoring, edges = wall.anchoring, wall.edges
+        if isinstance(anchoring, anchorings.Free):
+            continue
+        anchored[edges] = True
+        strength[edges] = np.inf if anchoring.strength is None else anchoring.strength
+        points = boundary.points_on(mesh, edges, parameters)
+        if isinstance(anchoring, anchorings.Smectic):
+            along_x, stretches[wall.name] = _layers_along(mesh, wall, parameters, units)
+            values[edges] = turned(along_x, heading[edges])
+        elif isinstance(anchoring, anchorings.WallFields | anchorings.WallStart):
+            pattern = _given_fields(wall, units, start)
+            values[edges] = pattern(points)
+            jumps.extend(_jumps_within_edges(mesh, edges, pattern, units.concentration))
+        else:
+            angle = heading[edges] + np.radians(_degrees_from_tangent(wall, points, units))
+            values[edges] = aligned(units.concentration, anchoring.order, angle)
+    jumps.extend(_share_vertices(mesh, values, anchored, units.concentration))
+    _warn_of_jumps(jumps)
+    _warn_of_stretches(stretches)
+    return WallData(values, strength, anchored)
+
+
+def _degrees_from_tangent(wall: Wall, points: Floats, units: Units) -> Floats | float:
+    if isinstance(wall.anchoring, anchorings.Angle):
+        return units.finite(wall.anchoring.angle, points, f"{wall.key}.angle")
+    return 90.0 if isinstance(wall.anchoring, anchorings.Normal) else 0.0
+
+
+def _given_fields(wall: Wall, units: Units, start: Pattern) -> Pattern:
+    table = wall.anchoring
+    if isinstance(table, anchorings.WallFields):
+        return lambda points: units.fields((table.c, table.q11, table.q12), points, wall.key)
+    return start
+
+
+def _layers_along(
+    mesh: PlaneMesh, wall: Wall, parameters: Floats, units: Units
+) -> tuple[Floats, float]:
+    """The ideal profile on the wall's edges, as if they ran along x, and its largest stretch.
+
+    Each run holds a whole number of layers from trough to trough, so c has no jump.
+    """
+    key = f"{wall.key}.anchoring"
+    d, phase = units.d(key), boundary.arc_lengths(mesh, parameters)
+    stretches = []
+    for run in boundary.runs(mesh, np.isin(np.arange(len(mesh.edges)), wall.edges)):
+        ends = np.cumsum(mesh.edge_lengths[run])
+        period = ends[-1] / max(1, round(ends[-1] / d))
+        phase[run] = (phase[run] + (ends - mesh.edge_lengths[run])[:, None]) / period
+        stretches.append(period / d - 1)
+    return units.layer(key).profile(phase[wall.edges]), max(stretches, key=abs)
+
+
+def _share_vertices(mesh: PlaneMesh, values: Floats, anchored: Bools, c0: float) -> Floats:
+    """Give each vertex the mean of its anchored edges' values. Returns those where c jumped."""
+    ends = np.ix_(np.flatnonzero(anchored), np.array([0, values.shape[1] - 1]))
+    vertices, own = mesh.edge_vertices[anchored], values[ends]
+    sums = np.zeros((len(mesh.vertices), 3))
+    np.add.at(sums, vertices, own)
+    values[ends] = sums[vertices] / np.bincount(vertices.ravel())[vertices, None]
+    jumped = 2 * np.abs(values[ends] - own)[..., 0] > JUMP_WORTH_A_WARNING * c0
+    return mesh.vertices[np.unique(vertices[jumped])]
+
+
+def _jumps_within_edges(
+    mesh: PlaneMesh, edges: Ints, pattern: Callable[[Floats], Floats], c0: float
+) -> Floats:
+    """Points where c jumps: zoom in on each edge's largest change, and keep what does not fade."""
+    pieces = np.linspace(0, 1, 17)
+    start, width = np.zeros(len(edges)), 1.0
+    for _ in range(9):
+        points = boundary.points_on(mesh, edges, start[:, None] + width * pieces)
+        changes = np.abs(np.diff(pattern(points)[..., 0]))
+        width /= len(pieces) - 1
+        left = changes.max(axis=1) > JUMP_WORTH_A_WARNING * c0
+        edges, start = edges[left], (start + width * changes.argmax(axis=1))[left]
+        if not len(edges):
+            break
+    return points[left, 0]
+
+
+def _warn_of_jumps(jumps: list[Floats]) -> None:
+    if jumps:
+        warnings.warn(
+            f"[walls]: c jumps along the wall at {place(jumps[0])}. A jump has infinite energy, "
+            "so the energy will grow as the mesh is refined. Make the walls' c continuous.",
+            FesmecticWarning,
+            stacklevel=3,
+        )
+
+
+def _warn_of_stretches(stretches: Mapping[str, float]) -> None:
+    name = max(sorted(stretches), key=lambda name: abs(stretches[name]), default=None)
+    if name is not None and abs(stretches[name]) > STRETCH_WORTH_A_WARNING:
+        warnings.warn(
+            f"[walls]: the smectic wall {shown(name)} is not a whole number of layers long, so "
+            f"the period along it differs from d by {stretches[name]:+.1%}. "
+            'A length such as "4d" holds whole layers.',
+            FesmecticWarning,
+            stacklevel=3,
+        )
