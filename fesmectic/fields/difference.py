@@ -1,0 +1,71 @@
+"""How far apart two answers on one container are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fesmectic.arrays import Floats
+from fesmectic.errors import InputError
+from fesmectic.fields.base import Fields
+from fesmectic.fields.grid import GridFields
+from fesmectic.fields.locate import locator
+from fesmectic.geometry.mesh import PlaneMesh
+
+_NO_ORDER = 1e-9  # ‖Q‖/‖c‖ below which Q is only what rounding and Newton's tolerance left
+
+
+def relative_difference(first: Fields, second: Fields) -> tuple[float, float]:
+    """‖c₁ − c₂‖/‖c₂‖ and ‖Q₁ − Q₂‖/‖Q₂‖ in L², with |Q|² = 2(q11² + q12²).
+
+    Where the second is isotropic, Q's difference is relative to ‖c₂‖ instead. If either is a
+    grid, the norms are the trapezoid rule on the coarser grid, whose nodes need no interpolation
+    when the grids are nested. Otherwise they use the quadrature of the one with more nodes.
+    """
+    require_same_container(first.mesh, second.mesh)
+    grids = [fields for fields in (first, second) if isinstance(fields, GridFields)]
+    if grids:
+        base: Fields = min(grids, key=lambda fields: fields.values.size)
+    else:
+        base = max(first, second, key=lambda fields: fields.values.size)
+    points, weights, own = base.quadrature()
+    one, two = (own if f is base else f.sample(points, extend=True) for f in (first, second))
+
+    def norms(values: Floats) -> tuple[float, float]:
+        c, q11, q12 = weights @ values**2
+        return float(np.sqrt(c)), float(np.sqrt(2 * (q11 + q12)))
+
+    (c_change, q_change), (c, q) = norms(one - two), norms(two)
+    return c_change / c, q_change / (q if q > _NO_ORDER * c else c)
+
+
+def require_same_container(first: PlaneMesh, second: PlaneMesh) -> None:
+    """Refuse walls that lie further apart than two meshes of one outline could."""
+    remedy = "Only states in one container can be compared."
+    if first.holes != second.holes:
+        raise InputError(
+            f"The containers differ: one has {first.holes} holes and the other "
+            f"{second.holes}. {remedy}"
+        )
+    allowed = _outline_error(first) + _outline_error(second)
+    for mesh, other in ((first, second), (second, first)):
+        points = mesh.wall_points(np.array([0.0, 0.5])).reshape(-1, 2)
+        cells, reference = locator(other).locate(points, extend=True)
+        gaps = np.linalg.norm(other.positions(reference[:, None], cells)[:, 0] - points, axis=1)
+        if gaps.max() > allowed:
+            x, y = points[gaps.argmax()]
+            raise InputError(
+                f"The containers differ: ({x:.6g}, {y:.6g}) is on the wall of one and "
+                f"{gaps.max():.3g} outside the other. {remedy}"
+            )
+
+
+def _outline_error(mesh: PlaneMesh) -> float:
+    """How far the wall may be from a smooth outline that it stands for.
+
+    A chord of length L between two turns of θ is θL/8 from the arc. Sharp turns are corners.
+    """
+    start, end = (mesh.vertices[mesh.edge_vertices] @ [1, 1j]).T
+    loops = np.split(end - start, mesh.loops[1:-1])
+    turns = np.concatenate([abs(np.angle(np.roll(chords, -1) / chords)) for chords in loops])
+    sags = np.where(turns < 0.3 * np.pi, turns, 0) * mesh.edge_lengths / 8
+    return float(2 * sags.max() + 5e-4 * np.sqrt(mesh.area))
