@@ -26,6 +26,7 @@ class PlaneMesh:
     aliases       other names of walls, such as Gmsh's numbers
     grid          (columns, rows), if the mesh is a rectangle's grid with each box cut in two.
                   Vertex i (rows + 1) + j is then the grid's node (i, j).
+    inner_curves  names and numbers of a file's groups that lie on no wall
     """
 
     vertices: Floats
@@ -37,6 +38,7 @@ class PlaneMesh:
     walls: dict[str, Ints]
     aliases: dict[str, str] = field(default_factory=dict)
     grid: tuple[int, int] | None = None
+    inner_curves: tuple[str, ...] = ()
 
     @property
     def cells(self) -> int:

@@ -1,0 +1,107 @@
+"""The one way to a `PlaneMesh`: orient the cells, check them, and walk the walls."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fesmectic.arrays import Bools, Floats, Ints
+from fesmectic.geometry import checks, lagrange, plane
+from fesmectic.geometry.mesh import PlaneMesh
+
+UNTAGGED = "untagged"
+
+
+def assemble(
+    points: Floats,
+    triangles: Ints,
+    lines: Mapping[str, Ints],
+    curving: tuple[Ints, Floats] | None = None,
+    aliases: Mapping[str, str] | None = None,
+) -> PlaneMesh:
+    """A checked mesh from triangles of either orientation and named groups of vertex pairs.
+
+    `curving` is the curved cells and their lattice nodes. Unused points are dropped; the other
+    points, and the cells, keep their order.
+    """
+    used = np.zeros(len(points), dtype=bool)
+    used[triangles] = True
+    vertices, number = points[used], np.where(used, np.cumsum(used) - 1, -1)
+    curved, nodes = curving or (np.empty(0, dtype=np.int64), np.empty((0, 3, 2)))
+    triangles, nodes = _anticlockwise(vertices, number[triangles], curved, nodes)
+
+    sides = plane.sides(triangles).reshape(-1, 2)
+    boundary = _unshared(vertices, sides)
+    checks.check_contacts(vertices, sides[boundary])
+    checks.check_pinches(vertices, sides[boundary])
+
+    keys = plane.edge_keys(sides[boundary])
+    groups = {name: np.isin(keys, plane.edge_keys(number[ends])) for name, ends in lines.items()}
+    members = {name: member for name, member in groups.items() if member.any()}
+    untagged = ~np.any([np.zeros(len(keys), dtype=bool), *members.values()], axis=0)
+    if untagged.any():
+        members[UNTAGGED] = untagged | members.get(UNTAGGED, False)
+
+    loops = _walk(vertices, sides[boundary], np.stack(list(members.values()), axis=1))
+    order = np.concatenate(loops)
+    aliases = {alias: name for alias, name in (aliases or {}).items() if alias not in groups}
+    inner = [name for name in groups if name not in members]
+    return PlaneMesh(
+        vertices=vertices,
+        triangles=triangles,
+        curved=curved,
+        curved_nodes=nodes,
+        edges=np.stack(np.divmod(boundary[order], 3), axis=1),
+        loops=np.cumsum([0, *map(len, loops)]),
+        walls={name: np.flatnonzero(member[order]) for name, member in members.items()},
+        aliases={alias: name for alias, name in aliases.items() if name in members},
+        inner_curves=(*inner, *(alias for alias, name in aliases.items() if name in inner)),
+    )
+
+
+def _anticlockwise(
+    vertices: Floats, triangles: Ints, curved: Ints, nodes: Floats
+) -> tuple[Ints, Floats]:
+    corners = vertices[triangles]
+    areas = plane.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+    checks.check_areas(corners, areas, plane.resolution(vertices))
+    # Swapping a cell's last two vertices swaps i and j in its lattice.
+    i, j = lagrange.lattice_indices(lagrange.degree_of(nodes.shape[1])).T
+    nodes = np.where(areas[curved, None, None] < 0, nodes[:, np.lexsort((j, i))], nodes)
+    checks.check_curved_cells(nodes)
+    return np.where(areas[:, None] < 0, triangles[:, [0, 2, 1]], triangles), nodes
+
+
+def _unshared(vertices: Floats, sides: Ints) -> Ints:
+    """The indices of the sides that only one cell has."""
+    _, first, edge, cells = np.unique(
+        plane.edge_keys(sides), return_index=True, return_inverse=True, return_counts=True
+    )
+    forwards = np.bincount(edge[sides[:, 0] < sides[:, 1]], minlength=len(first))
+    checks.check_neighbours(vertices[sides[first]], cells, forwards)
+    return first[cells == 1]
+
+
+def _walk(vertices: Floats, boundary: Ints, membership: Bools) -> list[Ints]:
+    """The loops of the boundary, the outer one first, as indices into it.
+
+    A loop starts where a wall does, so that a wall's edges are consecutive. Ties, and the order
+    of the holes, go to the lowest vertex, which refinement does not change.
+    """
+    by_vertex = np.argsort(boundary[:, 0])
+    following = by_vertex[np.searchsorted(boundary[by_vertex, 0], boundary[:, 1])]
+    starts_wall = np.empty(len(boundary), dtype=bool)
+    starts_wall[following] = (membership[following] & ~membership).any(axis=1)
+    unvisited, loops = dict(enumerate(following.tolist())), []
+    for edge in by_vertex.tolist():
+        walk = []
+        while edge in unvisited:
+            walk.append(edge)
+            edge = unvisited.pop(edge)
+        if walk:
+            loops.append(np.roll(walk, -np.lexsort((boundary[walk, 0], ~starts_wall[walk]))[0]))
+    outlines = [vertices[boundary[loop, 0]] for loop in loops]
+    areas = [plane.signed_area(outline) for outline in outlines]
+    checks.check_one_piece([o for o, area in zip(outlines, areas, strict=True) if area > 0])
+    return [loops.pop(int(np.argmax(areas))), *loops]

@@ -1,0 +1,22 @@
+"""Refusals of lengths and mesh sizes that cannot be met."""
+
+from __future__ import annotations
+
+import math
+
+from fesmectic.errors import InputError
+
+MAX_CELLS = 2_000_000
+
+
+def require_positive(**lengths: float) -> None:
+    for name, value in lengths.items():
+        if not (math.isfinite(value) and value > 0):
+            raise InputError(f"{name} must be a positive number, not {value}.")
+
+
+def require_few_cells(cells: float, max_cells: int, remedy: str = "Raise mesh_size.") -> None:
+    if cells > max_cells:
+        raise InputError(
+            f"the mesh would have about {cells:.3g} cells; the limit is {max_cells:,}. {remedy}"
+        )

@@ -1,0 +1,186 @@
+"""The program that child.py runs: a JSON request on standard input, a JSON answer out.
+
+It imports nothing of fesmectic, and keeps NumPy from Gmsh, so that it starts quickly.
+A mesh is answered as `tags` and `points` (x, y, z in a row) for its nodes, and `blocks` of
+elements, each with its meshio-like `kind`, `order`, nodes to an element (`width`), `nodes` and
+`groups`.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from typing import Any
+
+Answer = dict[str, Any]
+
+
+def _start_gmsh() -> Any:
+    sys.modules["numpy"] = None  # type: ignore[assignment]
+    import gmsh
+
+    gmsh.initialize(readConfigFiles=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.option.setNumber("General.NumThreads", 1)
+    return gmsh
+
+
+def _elements(gmsh: Any, entities: list[tuple[int, int]]) -> Answer:
+    blocks = []
+    for dimension, entity in entities:
+        groups = [abs(g) for g in gmsh.model.getPhysicalGroupsForEntity(dimension, entity)]
+        types, _, nodes = gmsh.model.mesh.getElements(dimension, entity)
+        for element, row in zip(types, nodes, strict=True):
+            name, _, order, width, *_ = gmsh.model.mesh.getElementProperties(element)
+            kind = "solid" if dimension == 3 else name.split()[0].lower().removesuffix("rilateral")
+            blocks.append(
+                {"kind": kind, "order": order, "width": width, "nodes": row, "groups": groups}
+            )
+    tags, points, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    names = {str(g): gmsh.model.getPhysicalName(1, g) for _, g in gmsh.model.getPhysicalGroups(1)}
+    return {"tags": tags, "points": points, "blocks": blocks, "names": names}
+
+
+def fill(points: list[list[float]], loops: list[list[list[int]]], size: float) -> Answer:
+    """Triangulate the inside of closed polylines. `outline` is the node at each of `points`."""
+    gmsh = _start_gmsh()
+    geo, mesh = gmsh.model.geo, gmsh.model.mesh
+    corners = [geo.addPoint(x, y, 0) for x, y in points]
+    curves = [[geo.addLine(corners[a], corners[b]) for a, b in loop] for loop in loops]
+    surface = geo.addPlaneSurface([geo.addCurveLoop(loop) for loop in curves])
+    geo.synchronize()
+    for _, line in gmsh.model.getEntities(1):
+        mesh.setTransfiniteCurve(line, 2)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+    gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
+    mesh.generate(2)
+    return _elements(gmsh, [(2, surface)]) | {
+        "outline": [mesh.getNodes(0, c)[0][0] for c in corners]
+    }
+
+
+def read_msh(path: str) -> Answer:
+    gmsh = _start_gmsh()
+    gmsh.open(path)
+    return _elements(gmsh, gmsh.model.getEntities())
+
+
+def mesh_geo(path: str, size: float | None, max_cells: int, order: int) -> Answer:
+    """Run a .geo file. `curves` holds the ends and the nodes, to `order`, of its curved edges."""
+    gmsh = _start_gmsh()
+    model, mesh, option = gmsh.model, gmsh.model.mesh, gmsh.option
+    option.setNumber("Mesh.MinimumCirclePoints", 12)
+    gmsh.open(path)
+    if model.getEntities(3):
+        return {"tags": [], "points": [], "blocks": [{"kind": "solid"}], "names": {}}
+    surfaces = model.getEntities(2)
+    # As when Gmsh saves: physical surfaces, if there are any, are the only ones that count.
+    kept = [s for s in surfaces if model.getPhysicalGroupsForEntity(*s)] or surfaces
+    if any(model.getType(*surface).startswith("Discrete") for surface in surfaces):
+        return _elements(gmsh, model.getEntities(1) + kept)
+    if size is not None or not mesh.getElementTypes(2):
+        factor = option.getNumber("Mesh.MeshSizeFactor")
+        if size is not None:
+            for bound in ("Mesh.MeshSizeMin", "Mesh.MeshSizeMax"):
+                option.setNumber(bound, min(option.getNumber(bound), size / factor))
+        option.setNumber("Mesh.ElementOrder", 1)
+        if (cells := _forecast(gmsh, factor, 2 * max_cells)) > 2 * max_cells:
+            return {"forecast": cells}
+        mesh.clear()
+        mesh.generate(2)
+    mesh.setOrder(1)
+    answer = _elements(gmsh, model.getEntities(1) + kept)
+    curves = [c for _, c in model.getBoundary(kept, oriented=False)]
+    curves = [c for c in curves if model.getType(1, c) != "Line"]
+    ends = [node for c in curves for node in mesh.getElementsByType(1, c)[1]]
+    mesh.clear(surfaces)
+    option.setNumber("Mesh.SecondOrderLinear", 0)
+    mesh.setOrder(order)
+    rows = [row for c in curves for row in mesh.getElements(1, c)[2]]
+    nodes = [mesh.getNode(node)[0] for row in rows for node in row]
+    return answer | {"curves": {"ends": ends, "nodes": nodes}}
+
+
+def _forecast(gmsh: Any, factor: float, limit: int) -> float:
+    """The number of cells to expect, from how it grows over far coarser meshes."""
+    gmsh.option.setNumber("General.AbortOnError", 0)  # So coarse a mesh may fail, harmlessly.
+    forecast, before = 0.0, float("inf")
+    for coarsening in (8.0**power for power in range(10, 0, -1)):
+        gmsh.option.setNumber("Mesh.MeshSizeFactor", factor * coarsening)
+        gmsh.model.mesh.clear()
+        gmsh.model.mesh.generate(2)
+        cells = gmsh.option.getNumber("Mesh.NbTriangles")
+        cells += 2 * gmsh.option.getNumber("Mesh.NbQuadrangles")
+        forecast, before = (cells - before) * coarsening**2 if cells > 4 * before else cells, cells
+        if forecast > limit and cells > 500:
+            break
+    gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
+    gmsh.option.setNumber("General.AbortOnError", 2)
+    return forecast
+
+
+def read_other(path: str, file_format: str | None) -> Answer:
+    import meshio
+    import numpy as np
+
+    try:
+        mesh = meshio.read(path, file_format)
+    except SystemExit:
+        raise ValueError("the contents are not in the format that the name implies") from None
+    data = {key: rows for key, rows in mesh.cell_data.items() if key != "gmsh:geometrical"}
+    whole = [
+        key
+        for key, rows in data.items()
+        if all(np.size(row) == len(row) and np.all(np.mod(row, 1) == 0) for row in rows)
+    ]
+    hints = ("physical", "tag", "ref", "marker", "name_to_read", "entityids", "boundar")
+    labels = [key for hint in hints for key in whole if hint in key.lower()]
+    labels += [key for key in whole if all(row.dtype.kind in "iu" for row in data[key])]
+    sets = {name: rows for name, rows in mesh.cell_sets.items() if not name.startswith("gmsh:")}
+    names = {
+        str(int(value[0])): name
+        for name, value in mesh.field_data.items()
+        if np.shape(value) == (2,) and value[1] == 1
+    }
+    names |= {str(abs(tag)): row[0] for tag, row in getattr(mesh, "cell_tags", {}).items() if row}
+    blocks = []
+    for index, block in enumerate(mesh.cells):
+        nodes = np.asarray(block.data)
+        parts: list[tuple[list[Any], Any]] = [([], nodes)]
+        if block.dim == 1:
+            tags = np.abs(np.ravel(data[labels[0]][index])) if labels else np.zeros(len(nodes))
+            parts += [([int(tag)], nodes[tags == tag]) for tag in np.unique(tags[tags != 0])]
+            for name, rows in sets.items():
+                if index < len(rows) and rows[index] is not None and len(rows[index]):
+                    parts.append(([name], nodes[rows[index]]))
+        kind = block.type.lower().removeprefix("vtk_lagrange_").rstrip("0123456789")
+        kind = "solid" if block.dim == 3 else {"curve": "line"}.get(kind, kind)
+        width = nodes.shape[-1]
+        if kind == "polygon":
+            kind = {3: "triangle", 4: "quad"}.get(width, kind)
+        orders = {"triangle": ((8 * width + 1) ** 0.5 - 3) / 2, "quad": width**0.5 - 1}
+        shape = {"kind": kind, "order": round(orders.get(kind, 1)), "width": width}
+        blocks += [shape | {"nodes": n.ravel().tolist(), "groups": g} for g, n in parts]
+    points = np.zeros((len(mesh.points), 3))
+    if len(points):
+        points[:, : mesh.points.shape[1]] = mesh.points
+    tags = np.arange(len(points))
+    return {"tags": tags.tolist(), "points": points.tolist(), "blocks": blocks, "names": names}
+
+
+def main() -> None:
+    request = json.load(sys.stdin)
+    sys.path[:] = request["path"]
+    with os.fdopen(os.dup(1), "w") as answers:
+        os.dup2(2, 1)  # Whatever the libraries print must not get into the answer.
+        try:
+            answer = globals()[request["job"]](**request["arguments"])
+        except Exception as error:
+            loaded = "gmsh" in sys.modules or "meshio" in sys.modules
+            answer = {"error" if loaded else "missing": str(error) or type(error).__name__}
+        answers.write(json.dumps(answer))
+
+
+if __name__ == "__main__":
+    main()
