@@ -1,4 +1,4 @@
-"""Arithmetic in x, y, pi, c0 and d. It is parsed into NumPy operations on floats, never executed."""
+"""Arithmetic in x, y, pi, c0 and d: parsed into NumPy operations on floats, never executed."""
 
 from __future__ import annotations
 

@@ -144,8 +144,10 @@ class Start(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _one_kind_with_its_defaults(cls, entries: dict[str, Any]) -> dict[str, Any]:
-        entries = {key: value for key, value in entries.items() if value is not None}
+    def _one_kind_with_its_defaults(cls, entries: Any) -> Any:
+        if not isinstance(entries, Mapping):
+            return entries
+        entries = {str(key): value for key, value in entries.items() if value is not None}
         given = {key.removesuffix("_") for key in entries}
         kinds = [kind for kind in START_KINDS if given & set(kind)] or [START_KINDS[0]]
         if len(kinds) > 1:
@@ -204,8 +206,9 @@ class Case(Table):
     solver: Solver = Solver()
 
     @classmethod
-    def _hint(cls, key: str) -> str:
-        for name, field in cls.model_fields.items():
-            if isinstance(field.default, Table) and key in field.default.known_keys():
+    def _hint(cls, path: Sequence[str]) -> str:
+        # In a wall's table, `order` or `angle` is more likely foreign than misplaced.
+        for name, field in cls.model_fields.items() if path[0] != "walls" else ():
+            if isinstance(field.default, Table) and path[-1] in field.default.known_keys():
                 return f" It belongs under [{name}]."
-        return super()._hint(key)
+        return ""

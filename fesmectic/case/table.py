@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, get_args, get_origin
 
@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from fesmectic.case.messages import BadKey, shown, suggestion
 from fesmectic.case.values import Check, one_of
 from fesmectic.errors import InputError
+
+_UNKNOWN = "unknown key."
 
 
 class Table(BaseModel):
@@ -22,13 +24,15 @@ class Table(BaseModel):
         names = dict(zip(self.known_keys(), type(self).model_fields, strict=True))
         for key in entries:
             if key not in names and key not in names.values():
-                raise BadKey(
-                    [key], f"unknown key.{self._hint(key)} The keys here are: {', '.join(names)}."
-                )
+                hint = self._hint([key]) or suggestion(key, names)
+                raise BadKey([key], f"{_UNKNOWN}{hint} The keys here are: {', '.join(names)}.")
         try:
             super().__init__(**{names.get(key, key): value for key, value in entries.items()})
         except ValidationError as error:
             raise self._first_refusal(error) from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise BadKey([name], "cannot be changed in place. with_keys makes a changed case.")
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -45,8 +49,9 @@ class Table(BaseModel):
         return {name.removesuffix("_"): _plain(value) for name, value in self if value is not None}
 
     @classmethod
-    def _hint(cls, key: str) -> str:
-        return suggestion(key, cls.known_keys())
+    def _hint(cls, path: Sequence[str]) -> str:
+        """Where a key that is unknown at `path` does belong, if this table can tell."""
+        return ""
 
     @classmethod
     def _first_refusal(cls, error: ValidationError) -> BadKey:
@@ -54,10 +59,12 @@ class Table(BaseModel):
         path = [str(name).removesuffix("_") for name in first["loc"][:1]]
         cause = first.get("ctx", {}).get("error")
         if isinstance(cause, BadKey):
-            return BadKey([*path, *cause.path], cause.reason)
+            path += cause.path
+            hint = cls._hint(path) if cause.reason.startswith(_UNKNOWN) else ""
+            return BadKey(path, cause.reason + hint)
         if first["type"] == "missing":
             return BadKey(path, "is missing, and has no default.")
-        kind = cls.model_fields[str(first["loc"][0])].annotation if path else None
+        kind: Any = cls.model_fields[str(first["loc"][0])].annotation if path else None
         try:
             if get_origin(kind) is Literal:
                 one_of(get_args(kind))(first["input"])
@@ -72,14 +79,14 @@ def chosen_by(key: str, kinds: Mapping[str, type[Table]]) -> Check:
     """A table whose `key` says which of `kinds` it is."""
 
     def check(value: Any) -> Table:
-        if isinstance(value, tuple(kinds.values())):
+        if isinstance(value, Table) and isinstance(value, tuple(kinds.values())):
             return value
         if not isinstance(value, Mapping):
             raise InputError(f"must be a table with the key {key}, not {shown(value)}.")
         if key not in value:
             for other in map(str, value):
                 if hint := suggestion(other, [key]):
-                    raise BadKey([other], f"unknown key.{hint}")
+                    raise BadKey([other], _UNKNOWN + hint)
             raise BadKey([key], f"is missing. The choices are: {', '.join(kinds)}.")
         try:
             kind = kinds[one_of(kinds)(value[key])]

@@ -56,7 +56,7 @@ def assign_walls(mesh: PlaneMesh, tables: Mapping[str, Anchoring]) -> list[Wall]
     if bare:
         raise InputError(
             f"[walls]: no anchoring is given for {', '.join(map(shown, sorted(bare)))}. Add a "
-            'table [walls.NAME] for each, or [walls.all], with a line like anchoring = "tangential".'
+            'table [walls.NAME] for each, or [walls.all], such as anchoring = "tangential".'
         )
     return walls
 

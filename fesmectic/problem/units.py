@@ -52,8 +52,9 @@ class Units:
         if not isinstance(formula, str):
             return np.full(points.shape[:-1], formula)
         expression = parse(formula)
-        variables = {"x": points[..., 0], "y": points[..., 1], "c0": self.concentration}
-        values = expression(variables | ({"d": self.d(key)} if "d" in expression.names else {}))
+        d = self.d(key) if "d" in expression.names else np.nan
+        x, y = points[..., 0], points[..., 1]
+        values = expression({"x": x, "y": y, "c0": self.concentration, "d": d})
         return np.broadcast_to(values, points.shape[:-1])
 
     def finite(self, formula: float | str, points: Floats, key: str) -> Floats:
