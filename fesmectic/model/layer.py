@@ -11,14 +11,14 @@ import numpy as np
 
 from fesmectic.arrays import Floats
 from fesmectic.errors import InputError, SolverError
-from fesmectic.model.admissible import aligned, director_angle, order
+from fesmectic.model.admissible import aligned, director_angle, feasible_fraction, order
 from fesmectic.model.coefficients import Coefficients
-from fesmectic.model.onset import Wave, favoured_kappa, softest_wave, uniform_state
+from fesmectic.model.onset import Wave, bulk_hessian, favoured_kappa, slope_matrix, softest_wave, uniform_state
 from fesmectic.model.periodic import PeriodicEnergy, Stack, interpolate
 
 # Intervals in half a period: the search uses the first, and the others confirm its period.
-_RESOLUTIONS = (16, 32, 48, 72, 108, 162, 243, 364)
-_PERIOD_TOLERANCE = 1e-7
+_RESOLUTIONS = (16, 32, 64, 128, 256, 512)
+_PERIOD_TOLERANCE = 3e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +44,11 @@ class IdealLayer:
 @lru_cache(maxsize=256)
 def ideal_layer(coefficients: Coefficients, concentration: float) -> IdealLayer:
     """The lowest of the uniform state and the layered minima reached from several starts."""
-    k = coefficients
+    k, concentration = coefficients, float(concentration)
     uniform = np.tile(uniform_state(k, concentration), (_RESOLUTIONS[0] + 1, 1))
     energy = PeriodicEnergy(k, concentration, _RESOLUTIONS[0])
     uniform_energy = energy(uniform, 0.0)
-    wave = softest_wave(k, np.array([concentration], dtype=float))
+    wave = softest_wave(k, np.array([concentration]))
     # Closer to the onset than this, the layers are too faint for double precision.
     unstable = wave.stiffness[0] * concentration < -1e-7
     rounding = 1e-13 * (abs(uniform_energy) + concentration)
@@ -56,13 +56,16 @@ def ideal_layer(coefficients: Coefficients, concentration: float) -> IdealLayer:
     best = None
     for values, kappa in _starts(energy, uniform[0], wave if unstable else None):
         stack = energy.minimise(values, kappa)
-        if stack.is_uniform:
+        if stack.is_uniform or stack.layers > 1:
             continue
         if best is None or stack.energy_density < best.energy_density - rounding:
             best = stack
     ceiling = uniform_energy + (rounding if unstable else -rounding)
-    if best is not None and best.energy_density < ceiling:
-        return _described(_resolved(k, concentration, best), k)
+    # At a first-order transition, the search's resolution could misjudge a near tie.
+    if best and best.energy_density < ceiling + 1e-3 * concentration * best.converged:
+        best = _resolved(k, concentration, best)
+        if best.energy_density < ceiling:
+            return _described(best, k)
     if unstable:
         raise InputError(
             f"model: at concentration {concentration:g} the uniform state is unstable, but no "
@@ -79,17 +82,25 @@ def _starts(
     k, c0 = energy.k, energy.concentration
     if favoured_kappa(k) == 0:
         return
-    ripple = -min(c0, k.M - c0) * np.cos(2 * np.pi * energy.phases)
     if wave is not None and wave.kappa[0] > 0:
-        amplitude = min(2 * math.sqrt(-wave.stiffness[0] * c0), 0.8)
-        # An untilted start would stay untilted, even on a saddle.
-        nudge = 0.2 * amplitude
-        tilt = np.clip(wave.tilt[0], nudge, np.pi / 2 - nudge)
-        yield aligned(c0 + amplitude * ripple, order(uniform), tilt), float(wave.kappa[0])
+        yield _saturated_wave(energy, uniform, wave), float(wave.kappa[0])
+    ripple = -min(c0, k.M - c0) * np.cos(2 * np.pi * energy.phases)
     for tilt in np.radians([10, 45, 80]):
         values = aligned(c0 + 0.9 * ripple, max(float(order(uniform)), 0.3), tilt)
         a, b = energy.gradient_terms(values)
         yield values, -a / (2 * b) if a < 0 else favoured_kappa(k)
+
+
+def _saturated_wave(energy: PeriodicEnergy, uniform: Floats, wave: Wave) -> Floats:
+    """The uniform state plus as much of its unstable mode as lowers the energy most."""
+    k, kappa = energy.k, float(wave.kappa[0])
+    base = aligned(uniform[0], order(uniform), wave.tilt[0])
+    hessian = bulk_hessian(k, base) + 2 * kappa * slope_matrix(k)
+    mode = np.r_[1, -np.linalg.solve(hessian[1:, 1:], hessian[1:, 0])]
+    ripple = -uniform[0] * np.outer(np.cos(2 * np.pi * energy.phases), mode)
+    ripple *= feasible_fraction(np.tile(base, (len(ripple), 1)), ripple, k.M, keep=0.1)
+    trials = (base + amplitude * ripple for amplitude in np.geomspace(1e-4, 1, 20))
+    return min(trials, key=lambda values: energy(values, kappa))
 
 
 def _resolved(k: Coefficients, concentration: float, stack: Stack) -> Stack:
@@ -99,7 +110,9 @@ def _resolved(k: Coefficients, concentration: float, stack: Stack) -> Stack:
         stack = energy.minimise(interpolate(coarse.values, energy.phases, k.M), coarse.kappa)
         if not stack.converged or stack.is_uniform:
             break
-        if coarse.converged and abs(math.sqrt(stack.kappa / coarse.kappa) - 1) < _PERIOD_TOLERANCE:
+        change = abs(math.sqrt(stack.kappa / coarse.kappa) - 1)
+        # The two coarsest periods can agree by chance.
+        if change < _PERIOD_TOLERANCE and intervals > _RESOLUTIONS[1]:
             return stack
     c = stack.values[:, 0]
     raise SolverError(

@@ -72,6 +72,17 @@ def onset(coefficients: Coefficients) -> Onset | None:
     return Onset(float(concentration), wavelength, math.degrees(wave.tilt[0]))
 
 
+def bulk_hessian(k: Coefficients, values: Floats) -> Floats:
+    """Shape (..., 3, 3): the Hessian of Ξ + c00 c² + c02 |Q|²."""
+    return entropy_hessian(values, k) + np.diag([2 * k.c00, 4 * k.c02, 4 * k.c02])
+
+
+def slope_matrix(k: Coefficients) -> Floats:
+    """G, for which the first-gradient terms are u′·G u′ if u = (c, q11, q12) depends on x alone."""
+    elastic = 2 * k.c21 + k.c22
+    return np.array([[k.c20, k.c23 / 2, 0], [k.c23 / 2, elastic, 0], [0, 0, elastic]])
+
+
 def favoured_kappa(k: Coefficients) -> float:
     """The squared wavenumber at which the gradient terms are lowest; 0 if never negative."""
     return max(k.c23**2 / (4 * (2 * k.c21 + k.c22)) - k.c20, 0.0) / (2 * k.c40)
@@ -80,7 +91,7 @@ def favoured_kappa(k: Coefficients) -> float:
 def softest_wave(k: Coefficients, concentrations: Floats) -> Wave:
     """The least stiffness over wavenumber and direction, for concentrations of shape (n,)."""
     states = _uniform_states(k, concentrations)
-    bulk = entropy_hessian(states, k) + np.diag([2 * k.c00, 4 * k.c02, 4 * k.c02])
+    bulk = bulk_hessian(k, states)
     rows = np.arange(len(states))
     # Past twice the favoured κ the gradient terms are positive, so no wave is softer than κ = 0.
     low, high = np.zeros(len(states)), np.full(len(states), 2 * favoured_kappa(k))

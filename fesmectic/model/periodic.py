@@ -14,9 +14,13 @@ import numpy as np
 from fesmectic.arrays import Floats
 from fesmectic.model.admissible import feasible_fraction, margin
 from fesmectic.model.coefficients import Coefficients
-from fesmectic.model.entropy import entropy, entropy_gradient, entropy_hessian, slack
+from fesmectic.model.entropy import entropy, entropy_gradient
+from fesmectic.model.onset import bulk_hessian, slope_matrix
 
-_MAX_ITERATIONS = 200
+_MAX_ITERATIONS = 120
+# The entropy's force grows only like log(M − c), too slowly to keep a strong crest off M.
+# Nearer than this fraction of M, a node is taken to touch it.
+_CONTACT = 1e-11
 
 
 class Stack(NamedTuple):
@@ -28,6 +32,11 @@ class Stack(NamedTuple):
     @property
     def is_uniform(self) -> bool:
         return _is_flat(self.values)
+
+    @property
+    def layers(self) -> int:
+        """How many layers the period holds: the strongest harmonic of c."""
+        return 1 + int(np.abs(_cosine_series(self.values)[1:, 0]).argmax())
 
 
 class PeriodicEnergy:
@@ -42,10 +51,8 @@ class PeriodicEnergy:
         self.weights = np.r_[0.5, np.ones(intervals - 1), 0.5] / intervals
         self._to_modes = _cosine_series(np.eye(intervals + 1))
         squares = np.arange(intervals + 1.0)[:, None, None] ** 2
-        elastic = 2 * k.c21 + k.c22
-        slopes = np.array([[k.c20, k.c23 / 2, 0], [k.c23 / 2, elastic, 0], [0, 0, elastic]])
         # The Hessians of A and B, mode by mode.
-        self._symbols = squares * slopes, squares**2 * np.diag([k.c40, 0, 0])
+        self._symbols = squares * slope_matrix(k), squares**2 * np.diag([k.c40, 0, 0])
         self._bulk = np.array([k.c00, 2 * k.c02, 2 * k.c02])
 
     def __call__(self, values: Floats, kappa: float) -> float:
@@ -106,6 +113,12 @@ class PeriodicEnergy:
         hessian -= np.outer(hessian[:, pivot], share)
         hessian[pivot, pivot] = 1
         step = _downhill(hessian, gradient)
+        touching = np.append(np.outer(c > self.k.M * (1 - _CONTACT), [1, 0, 0]), 0) > 0
+        free = np.ones(len(step), dtype=bool)
+        while (pressing := touching & (step > 0)).any():
+            free &= ~pressing
+            step[:] = 0
+            step[free] = _downhill(hessian[np.ix_(free, free)], gradient[free])
         slope = float(gradient @ step)
         step[pivot] -= share @ step
         return step[:-1].reshape(-1, 3), float(step[-1]), slope
@@ -123,7 +136,7 @@ class PeriodicEnergy:
         blocks = np.zeros((count, 3, count, 3))
         for i, j in np.argwhere(symbol.any(axis=0)):
             blocks[:, i, :, j] = to_modes.T @ (symbol[:, i, j, None] * to_modes)
-        local, nodes = entropy_hessian(values, self.k) + np.diag(2 * self._bulk), np.arange(count)
+        local, nodes = bulk_hessian(self.k, values), np.arange(count)
         blocks[nodes, :, nodes, :] += self.weights[:, None, None] * local
         mixed = (kappa * da + 2 * kappa**2 * db).reshape(-1, 1)
         hessian = np.block(
@@ -133,19 +146,16 @@ class PeriodicEnergy:
 
 
 def interpolate(values: Floats, phases: Floats, saturation: float) -> Floats:
-    """The fields at any phases, admissible however close the values come to the edge.
+    """The cosine series at any phases, admissible however close the values come to the edge.
 
-    The series is that of log(c/(M − c)) and p/√(1 − |p|²), with p = 2 (q11, q12)/c, which map
-    the admissible set onto all of space.
+    Where the series comes closer than half the values' least margin, it is drawn towards an
+    isotropic state. The margin is concave, which says how far.
     """
-    c = values[:, :1]
-    unbounded = np.hstack(
-        [np.log(c / (saturation - c)), 2 * values[:, 1:] / c / np.sqrt(slack(values))[:, None]]
-    )
-    series = np.polynomial.chebyshev.chebval(np.cos(2 * np.pi * phases), _cosine_series(unbounded))
-    c = saturation / (1 + np.exp(-series[0]))
-    scale = c / (2 * np.sqrt(1 + series[1] ** 2 + series[2] ** 2))
-    return np.stack([c, scale * series[1], scale * series[2]], axis=-1)
+    series = np.polynomial.chebyshev.chebval(np.cos(2 * np.pi * phases), _cosine_series(values))
+    series = np.moveaxis(series, 0, -1)
+    least = max(margin(values, saturation).min() / 2, 1e-15 * values[:, 0].max())
+    lack = np.maximum(least - margin(series, saturation), 0)[..., None]
+    return series + lack / (saturation / 2 - least + lack) * ([saturation / 2, 0, 0] - series)
 
 
 def _cosine_series(values: Floats) -> Floats:
