@@ -1,0 +1,137 @@
+"""The paper's finite differences, as the time stepping sees them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fesmectic.arrays import Floats
+from fesmectic.errors import InadmissibleStep, InputError
+from fesmectic.fd.flow import Flow
+from fesmectic.fd.grid import Grid
+from fesmectic.fd.linear import Factor
+from fesmectic.fd.modes import lowest_modes
+from fesmectic.fd.newton import Step
+from fesmectic.fd.start import first_state
+from fesmectic.fields.base import Fields
+from fesmectic.fields.grid import GridFields
+from fesmectic.model.admissible import anisotropy, feasible_fraction, margin, order
+from fesmectic.problem.data import Problem, StartData
+from fesmectic.stepping.protocol import Descent, Measures
+
+# Only the metric holds the corners' zero modes, so rounding must not swamp metric/δt.
+_LONGEST_STEP = 1e10
+
+
+class FiniteDifferences:
+    """A `Discretisation`, whose methods are described there. It runs on one rank."""
+
+    def __init__(self, problem: Problem) -> None:
+        if not (problem.walls.anchored.all() and np.isinf(problem.walls.strength).all()):
+            raise InputError(
+                'space.method: "fd" is the paper\'s scheme, which fixes c and Q on every wall. '
+                'Use "fe" for free walls and weak anchoring.'
+            )
+        self.problem = problem
+        self._grid = Grid(problem.mesh)
+        self._flow = Flow(self._grid, problem.coefficients, problem.concentration)
+        self._semi_implicit: tuple[float, Factor] | None = None
+        self.unknowns = len(self._flow.hessian.unknowns)
+        self.area = float(self._grid.weights.sum())
+
+    def first_state(self, start: StartData) -> Floats:
+        return first_state(self.problem, self._grid, start)
+
+    def restore(self, fields: Fields) -> Floats:
+        grid = self._grid
+        if not isinstance(fields, GridFields) or fields.values.shape[:2] != grid.shape:
+            raise InputError(
+                f"The stored state is not on this {grid.columns} by {grid.rows} grid. "
+                "Use it as start.from instead."
+            )
+        u = grid.state(fields.values.reshape(-1, 3))
+        u[grid.edge_slopes] = fields.wall_slope
+        return u
+
+    def fields(self, u: Floats) -> GridFields:
+        values = self._grid.values(u).reshape(*self._grid.shape, 3).copy()
+        return GridFields(self.problem.mesh, values, u[self._grid.edge_slopes])
+
+    def energy(self, u: Floats) -> float:
+        return math.fsum(self.energy_terms(u).values())
+
+    def energy_terms(self, u: Floats) -> dict[str, float]:
+        return self._flow.energy.terms(u)
+
+    def energy_change(self, u: Floats, v: Floats) -> float:
+        return self._flow.energy.change(u, v)
+
+    def measure(self, u: Floats) -> Measures:
+        values = self._grid.values(u)
+        c = values[:, 0]
+        mean = np.sum(self._grid.weights * c) / self.area
+        return Measures(float(mean), float(c.min()), float(c.max()), float(order(values).max()))
+
+    def norm(self, v: Floats) -> float:
+        return self._flow.norm(v)
+
+    def residual(self, u: Floats) -> float:
+        return self.norm(self._flow.force(u) / self._flow.metric)
+
+    def residual_floor(self, u: Floats) -> float:
+        """The root mean square of ‖metric⁻¹ E″ δ‖, for independent errors δ of size ε|u|/2."""
+        flow, unknowns = self._flow, self._flow.hessian.unknowns
+        errors = np.finfo(float).eps / 2 * u[unknowns]
+        variances = flow.hessian.matrix(u, np.zeros_like(u)).power(2) @ errors**2
+        return math.sqrt(np.sum(variances / flow.metric[unknowns]))
+
+    def feasible_fraction(self, u: Floats, v: Floats) -> float:
+        values = self._grid.values
+        return feasible_fraction(values(u), values(v), self.problem.coefficients.M, keep=0.1)
+
+    def convex_splitting_step(self, u: Floats, dt: float, guess: Floats) -> tuple[Floats, int]:
+        """Linearising the concave part of E about u adds ½ concavity (· − u)² to it."""
+        step = Step(self._flow, u, self._inertia(dt) + self._flow.concavity, convex=True)
+        is_better = self._is_admissible(guess) and step.change(u, guess - u) < 0
+        return step.minimise(guess if is_better else u)
+
+    def semi_implicit_step(self, u: Floats, dt: float) -> Floats:
+        flow = self._flow
+        if self._semi_implicit is None or self._semi_implicit[0] != dt:
+            self._semi_implicit = dt, flow.hessian.factor(None, self._inertia(dt), pivoting=True)
+        after = u + self._semi_implicit[1].solve(flow.force(u), flow.missing_mass(u))
+        if not self._is_admissible(after):
+            values = self._grid.values(after)
+            worst = margin(values, flow.k.M).argmin()
+            x, y = self.problem.mesh.vertices[worst]
+            raise InadmissibleStep(
+                f"The semi-implicit step left the admissible set at (x, y) = ({x:.4g}, {y:.4g}), "
+                f"where c = {values[worst, 0]:.6g} and λmax(Q) = {anisotropy(values[worst]):.6g}. "
+                "Shorten time.step, or use the convex-splitting scheme."
+            )
+        return after
+
+    def implicit_step(self, anchor: Floats, dt: float, guess: Floats) -> tuple[Floats, int]:
+        inertia = self._inertia(dt)
+        convex = bool(np.all(inertia >= self._flow.concavity))
+        return Step(self._flow, anchor, inertia, convex).minimise(guess)
+
+    def descent(self, u: Floats, dt: float) -> Descent | None:
+        inertia = self._inertia(dt)
+        factor = self._flow.hessian.factor(u, inertia)
+        if not factor.is_definite():
+            return None
+        force = self._flow.force(u)
+        v = factor.solve(force)
+        slope = -float(force @ v)
+        return Descent(v, slope, curvature=-slope - float(inertia @ v**2))
+
+    def lowest_modes(self, u: Floats, count: int) -> tuple[Floats, list[Floats]]:
+        return lowest_modes(self._flow, u, count)
+
+    def _inertia(self, dt: float) -> Floats:
+        return self._flow.metric / min(dt, _LONGEST_STEP)
+
+    def _is_admissible(self, u: Floats) -> bool:
+        return bool(np.all(margin(self._grid.values(u), self.problem.coefficients.M) > 0))

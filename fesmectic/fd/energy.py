@@ -1,0 +1,87 @@
+"""The discrete energy. The scheme's stencils are its derivatives, and are never written out."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from fesmectic.arrays import Floats
+from fesmectic.fd.grid import Differences, Grid
+from fesmectic.model.coefficients import Coefficients
+from fesmectic.model.entropy import entropy, entropy_gradient
+
+
+def _gradient_forms() -> dict[str, Floats]:
+    """|∇c|², |∇Q|², |div Q|² and ∇c·div Q, as matrices on `Differences.gradients`."""
+    c_x, q11_x, q12_x, c_y, q11_y, q12_y = np.eye(6)
+    grad_c = np.array([c_x, c_y])
+    grad_q = np.array([q11_x, q12_x, q11_y, q12_y])
+    div_q = np.array([q11_x + q12_y, q12_x - q11_y])
+    return {
+        "c20": grad_c.T @ grad_c,
+        "c21": 2 * grad_q.T @ grad_q,
+        "c22": div_q.T @ div_q,
+        "c23": (grad_c.T @ div_q + div_q.T @ grad_c) / 2,
+    }
+
+
+class Energy:
+    """E = Σ w (Ξ + c00 c² + c02 |Q|² + c40 (Δh c)²) + the first-gradient terms, cell by cell.
+
+    w is the trapezoid rule. All but Ξ is quadratic, with the Hessian `quadratic_hessian()`.
+    """
+
+    def __init__(self, grid: Grid, k: Coefficients) -> None:
+        self.grid, self.k = grid, k
+        self._differences = Differences(grid)
+        corner = grid.hx * grid.hy / 4
+        self._forms = {name: getattr(k, name) * corner * f for name, f in _gradient_forms().items()}
+        self._elastic = 2 * np.sum(list(self._forms.values()), axis=0)
+        self._bending = 2 * k.c40 * grid.weights
+        self._bulk = grid.state(np.outer(grid.weights, [2 * k.c00, 4 * k.c02, 4 * k.c02]))
+
+    def terms(self, u: Floats) -> dict[str, float]:
+        k, weights, values = self.k, self.grid.weights, self.grid.values(u)
+        gradients, laplacian = self._derivatives(u)
+        densities = {
+            "entropy": weights * entropy(values, k),
+            "c00": weights * k.c00 * values[:, 0] ** 2,
+            "c02": weights * 2 * k.c02 * (values[:, 1] ** 2 + values[:, 2] ** 2),
+            **{name: gradients * (form @ gradients) for name, form in self._forms.items()},
+            "c40": weights * k.c40 * laplacian**2,
+        }
+        return {name: float(density.sum()) for name, density in densities.items()}
+
+    def change(self, u: Floats, v: Floats) -> float:
+        """E(u + v) − E(u). The quadratic terms change by their derivative at the midpoint."""
+        before, after = (entropy(self.grid.values(w), self.k) for w in (u, u + v))
+        return float(self.grid.weights @ (after - before) + self._quadratic_gradient(u + v / 2) @ v)
+
+    def gradient(self, u: Floats) -> Floats:
+        """∂E/∂u, for the values that the walls fix too."""
+        gradient = self._quadratic_gradient(u)
+        bulk = entropy_gradient(self.grid.values(u), self.k)
+        self.grid.values(gradient)[:] += self.grid.weights[:, None] * bulk
+        return gradient
+
+    def quadratic_hessian(self) -> sparse.csr_array:
+        d = self._differences
+        gradients, laplacian = d.gradients @ d.jumps, d.laplacian @ d.jumps
+        elastic = sparse.kron(self._elastic, sparse.eye_array(gradients.shape[0] // 6), "csr")
+        return sparse.csr_array(
+            gradients.T @ (elastic @ gradients)
+            + laplacian.T @ (sparse.diags_array(self._bending) @ laplacian)
+            + sparse.diags_array(self._bulk)
+        )
+
+    def _derivatives(self, u: Floats) -> tuple[Floats, Floats]:
+        d = self._differences
+        jumps = d.jumps @ u
+        return (d.gradients @ jumps).reshape(6, -1), d.laplacian @ jumps
+
+    def _quadratic_gradient(self, u: Floats) -> Floats:
+        d = self._differences
+        gradients, laplacian = self._derivatives(u)
+        fluxes = d.gradients.T @ (self._elastic @ gradients).ravel()
+        fluxes += d.laplacian.T @ (self._bending * laplacian)
+        return d.jumps.T @ fluxes + self._bulk * u

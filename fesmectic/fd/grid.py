@@ -1,0 +1,134 @@
+"""A rectangle's grid: where each number of a state lives, and the paper's difference operators."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from fesmectic.arrays import Floats, Ints
+from fesmectic.errors import InputError
+from fesmectic.geometry.mesh import PlaneMesh
+
+
+class Grid:
+    """A state is (c, q11, q12) node by node, then ∂n c on the left, right, bottom and top nodes.
+
+    So a corner has two slopes, one for each of its walls.
+
+    inner          the nodes off the wall
+    weights        each node's weight in the trapezoid rule
+    slope_weights  each slope's weight in the trapezoid rule along its wall
+    edge_slopes    (edges, 2): the place in a state of the slope at each boundary edge's ends
+    corner_slopes  (4, 2): the places of each corner's slopes across x and across y
+    """
+
+    def __init__(self, mesh: PlaneMesh) -> None:
+        if mesh.grid is None:
+            raise InputError('space.method: "fd" needs a square or a rectangle. Use "fe".')
+        if min(mesh.grid) < 2:
+            raise InputError(
+                f'space.cells: "fd" needs at least 2 cells each way, not {mesh.grid[0]} by '
+                f"{mesh.grid[1]}. Ask for more cells."
+            )
+        self.columns, self.rows = nx, ny = mesh.grid
+        self.hx, self.hy = np.ptp(mesh.vertices, axis=0) / mesh.grid
+        self.shape = (nx + 1, ny + 1)
+        self.nodes = (nx + 1) * (ny + 1)
+        self.inner = np.arange(self.nodes).reshape(self.shape)[1:-1, 1:-1].ravel()
+        along_x, along_y = self.hx * _trapezoid(nx), self.hy * _trapezoid(ny)
+        self.weights = np.outer(along_x, along_y).ravel()
+        self.slope_weights = np.concatenate([along_y, along_y, along_x, along_x])
+        self.size = 3 * self.nodes + len(self.slope_weights)
+
+        i, j = np.divmod(mesh.edge_vertices, ny + 1)
+        self.edge_slopes = np.where(i[:, :1] == i[:, 1:], *self._slope_places(i, j))
+        corners = np.array([0, 0, nx, nx]), np.array([0, ny, 0, ny])
+        self.corner_slopes = np.stack(self._slope_places(*corners), axis=-1)
+
+    def _slope_places(self, i: Ints, j: Ints) -> tuple[Ints, Ints]:
+        """Of node (i, j), if it is on the left or right wall; and if on the bottom or top."""
+        nx, ny = self.shape
+        first = 3 * self.nodes
+        return first + (i > 0) * ny + j, first + 2 * ny + (j > 0) * nx + i
+
+    def values(self, u: Floats) -> Floats:
+        """A view of shape (nodes, 3)."""
+        return u[: 3 * self.nodes].reshape(-1, 3)
+
+    def slopes(self, u: Floats) -> Floats:
+        """A view of the wall slopes."""
+        return u[3 * self.nodes :]
+
+    def state(self, values: Floats | float, slopes: Floats | float = 0.0) -> Floats:
+        u = np.empty(self.size)
+        self.values(u)[:], self.slopes(u)[:] = values, slopes
+        return u
+
+
+class Differences:
+    """The paper's derivatives, as sparse matrices that act on `jumps @ u`.
+
+    Neighbours subtract almost without rounding, so taking those differences first keeps the
+    rounding in a derivative relative to the derivative, and not to c/h².
+
+    jumps      a state → the differences of (c, q11, q12) along x, then along y; then the slopes
+    gradients  → (∂x c, ∂x q11, ∂x q12, ∂y c, ∂y q11, ∂y q12), each at the four corners of every
+               cell, from the two sides that meet there. The mean over a cell's corners of a
+               product of these is the paper's (Di u Dj v) on that cell.
+    laplacian  → Δh c at every node. On a wall the ghost node is c(−1) = c(1) + 2 h ∂n c.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        nx, ny, hx, hy = grid.columns, grid.rows, grid.hx, grid.hy
+        eye, slopes = sparse.eye_array, len(grid.slope_weights)
+        along_x, along_y = _kron(_jump(nx), eye(ny + 1)), _kron(eye(nx + 1), _jump(ny))
+        along = sparse.vstack([_kron(along_x, eye(3)), _kron(along_y, eye(3))])
+        self.jumps = sparse.block_diag([along, eye(slopes)], format="csr")
+
+        fields = [eye(1, 3, k=field) for field in range(3)]
+        x_sides, y_sides = _kron(_twice(nx), _ends(ny)) / hx, _kron(_ends(nx), _twice(ny)) / hy
+        blocks = [sparse.vstack([_kron(s, field) for field in fields]) for s in (x_sides, y_sides)]
+        self.gradients = sparse.block_diag([*blocks, sparse.csr_array((0, slopes))], format="csr")
+
+        self.laplacian = sparse.hstack(
+            [
+                _kron(_kron(_divergence(nx), eye(ny + 1)), fields[0]) / hx**2,
+                _kron(_kron(eye(nx + 1), _divergence(ny)), fields[0]) / hy**2,
+                _kron(_walls(nx), eye(ny + 1)) * (2 / hx),
+                *(_kron(eye(nx + 1), _walls(ny)[:, [wall]]) * (2 / hy) for wall in range(2)),
+            ],
+            format="csr",
+        )
+
+
+def _kron(a: sparse.sparray, b: sparse.sparray) -> sparse.csr_array:
+    return sparse.kron(a, b, format="csr")
+
+
+def _trapezoid(cells: int) -> Floats:
+    return np.r_[0.5, np.ones(cells - 1), 0.5]
+
+
+def _jump(cells: int) -> sparse.csr_array:
+    """Nodes → cells, on a line."""
+    return sparse.eye_array(cells, cells + 1, k=1) - sparse.eye_array(cells, cells + 1)
+
+
+def _divergence(cells: int) -> sparse.csr_array:
+    """Cells → nodes: the second difference of a function that is mirrored at both ends."""
+    return -sparse.diags_array(1 / _trapezoid(cells)) @ _jump(cells).T
+
+
+def _twice(cells: int) -> sparse.csr_array:
+    """Cells → the two ends of each cell."""
+    return sparse.eye_array(cells, format="csr")[np.arange(2 * cells) // 2]
+
+
+def _ends(cells: int) -> sparse.csr_array:
+    """Nodes → the two ends of each cell."""
+    return sparse.eye_array(cells + 1, format="csr")[np.arange(1, 2 * cells + 1) // 2]
+
+
+def _walls(cells: int) -> sparse.csr_array:
+    """The line's two ends → nodes."""
+    return sparse.eye_array(cells + 1, format="csr")[:, [0, cells]]

@@ -1,0 +1,87 @@
+"""The scheme's sparse symmetric systems, solved directly at fixed mass."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from fesmectic.arrays import Floats, Ints
+from fesmectic.errors import SolverError
+from fesmectic.fd.energy import Energy
+from fesmectic.fd.ordering import elimination_order
+from fesmectic.model.entropy import entropy_hessian
+
+
+class Hessian:
+    """E″ on the unknowns, in their order of elimination.
+
+    The pattern and the quadratic part are built once. A state only adds the entropy's 3×3 blocks.
+    """
+
+    def __init__(self, energy: Energy) -> None:
+        self._energy, grid = energy, energy.grid
+        self.unknowns = elimination_order(grid)
+        self.mass = grid.state(np.outer(grid.weights, [1, 0, 0]))[self.unknowns]
+        count = len(self.unknowns)
+        position = np.empty(grid.size, dtype=np.int64)
+        position[self.unknowns] = diagonal = np.arange(count)
+        nodal = position[3 * grid.inner[:, None] + np.arange(3)]
+        rows, columns = np.repeat(nodal, 3, axis=1).ravel(), np.tile(nodal, 3).ravel()
+
+        quadratic = energy.quadratic_hessian()[self.unknowns][:, self.unknowns].tocoo()
+        # Stored zeros hold the entropy's places.
+        entries = np.r_[quadratic.row, rows], np.r_[quadratic.col, columns]
+        data = np.r_[quadratic.data, np.zeros(len(rows))]
+        self._quadratic = matrix = sparse.coo_array((data, entries), (count, count)).tocsc()
+        matrix.sort_indices()
+        matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix)
+        keys = np.repeat(diagonal, np.diff(matrix.indptr)) * count + matrix.indices
+        self._blocks = np.searchsorted(keys, columns * count + rows)
+        self._diagonal = np.searchsorted(keys, diagonal * (count + 1))
+
+    def matrix(self, u: Floats | None, shift: Floats) -> sparse.csc_array:
+        """E″(u) + diag(shift), without the entropy if u is None. `shift` is a state."""
+        grid, fixed = self._energy.grid, self._quadratic
+        data = fixed.data.copy()
+        data[self._diagonal] += shift[self.unknowns]
+        if u is not None:
+            blocks = entropy_hessian(grid.values(u)[grid.inner], self._energy.k)
+            data[self._blocks] += grid.hx * grid.hy * blocks.ravel()
+        return sparse.csc_array((data, fixed.indices, fixed.indptr), fixed.shape)
+
+    def factor(self, u: Floats | None, shift: Floats, pivoting: bool = False) -> Factor:
+        return Factor(self.matrix(u, shift), self.unknowns, self.mass, pivoting)
+
+
+class Factor:
+    """H = L D Lᵀ, by SuperLU, and the Schur complement wᵀH⁻¹w of the mass constraint w.
+
+    With `pivoting`, which an indefinite H may need, the factors tell nothing of its inertia.
+    """
+
+    def __init__(self, matrix: sparse.csc_array, unknowns: Ints, mass: Floats, pivoting: bool):
+        self._unknowns, self._mass = unknowns, mass
+        try:
+            self._lu = splu(
+                matrix,
+                permc_spec="NATURAL",
+                diag_pivot_thresh=1e-4 if pivoting else 0.0,
+                options={"SymmetricMode": True, "Equil": False},
+            )
+        except RuntimeError as error:
+            raise SolverError(f"The step's matrix cannot be factored: {error}.") from error
+        self._response = self._lu.solve(mass)
+        self._schur = mass @ self._response
+
+    def solve(self, force: Floats, mass: float = 0.0) -> Floats:
+        """The v with H v = force + λ w and w·v = `mass`; zero where the walls fix the state."""
+        free = self._lu.solve(force[self._unknowns])
+        v = np.zeros_like(force)
+        v[self._unknowns] = free + (mass - self._mass @ free) / self._schur * self._response
+        return v
+
+    def is_definite(self) -> bool:
+        """At fixed mass, which removes one negative direction exactly if wᵀH⁻¹w < 0."""
+        symmetric = np.array_equal(self._lu.perm_r, self._lu.perm_c)
+        return bool(symmetric and (self._lu.U.diagonal() <= 0).sum() == (self._schur < 0))
