@@ -114,9 +114,8 @@ class Locator:
     def _wall_curves(self) -> Complexes:
         """Shape (order + 1, edges): x + iy along each edge, in powers of its parameter."""
         t = np.linspace(0, 1, self._mesh.order + 1)
-        return np.linalg.solve(
-            np.vander(t, increasing=True), (self._mesh.wall_points(t) @ [1, 1j]).T
-        )
+        nodes = self._mesh.wall_points(t) @ [1, 1j]
+        return np.linalg.solve(np.vander(t, increasing=True), nodes.T).astype(complex)
 
     @cached_property
     def _wall(self) -> tuple[BoxTree, Floats]:

@@ -1,0 +1,1 @@
+"""Figures of states and of their analysis, drawn without pyplot's global state."""
