@@ -83,7 +83,9 @@ class FiniteDifferences:
         """The root mean square of ‖metric⁻¹ E″ δ‖, for independent errors δ of size ε|u|/2."""
         flow, unknowns = self._flow, self._flow.hessian.unknowns
         errors = np.finfo(float).eps / 2 * u[unknowns]
-        variances = flow.hessian.matrix(u, np.zeros_like(u)).power(2) @ errors**2
+        variances = (
+            flow.hessian.matrix(flow.entropy_blocks(u), np.zeros_like(u)).power(2) @ errors**2
+        )
         return math.sqrt(np.sum(variances / flow.metric[unknowns]))
 
     def feasible_fraction(self, u: Floats, v: Floats) -> float:
@@ -119,7 +121,7 @@ class FiniteDifferences:
 
     def descent(self, u: Floats, dt: float) -> Descent | None:
         inertia = self._inertia(dt)
-        factor = self._flow.hessian.factor(u, inertia)
+        factor = self._flow.hessian.factor(self._flow.entropy_blocks(u), inertia)
         if not factor.is_definite():
             return None
         force = self._flow.force(u)

@@ -11,6 +11,7 @@ from fesmectic.fd.energy import Energy
 from fesmectic.fd.grid import Grid
 from fesmectic.fd.linear import Hessian
 from fesmectic.model.coefficients import Coefficients
+from fesmectic.model.entropy import entropy_hessian
 
 
 class Flow:
@@ -45,3 +46,8 @@ class Flow:
 
     def force(self, u: Floats) -> Floats:
         return self.projected(-self.energy.gradient(u))
+
+    def entropy_blocks(self, u: Floats) -> Floats:
+        """The entropy's part of E″(u), for `hessian`."""
+        grid = self.grid
+        return grid.hx * grid.hy * entropy_hessian(grid.values(u)[grid.inner], self.k)

@@ -10,7 +10,6 @@ from fesmectic.arrays import Floats, Ints
 from fesmectic.errors import SolverError
 from fesmectic.fd.energy import Energy
 from fesmectic.fd.ordering import elimination_order
-from fesmectic.model.entropy import entropy_hessian
 
 
 class Hessian:
@@ -20,7 +19,7 @@ class Hessian:
     """
 
     def __init__(self, energy: Energy) -> None:
-        self._energy, grid = energy, energy.grid
+        grid = energy.grid
         self.unknowns = elimination_order(grid)
         self.mass = grid.state(np.outer(grid.weights, [1, 0, 0]))[self.unknowns]
         count = len(self.unknowns)
@@ -40,18 +39,17 @@ class Hessian:
         self._blocks = np.searchsorted(keys, columns * count + rows)
         self._diagonal = np.searchsorted(keys, diagonal * (count + 1))
 
-    def matrix(self, u: Floats | None, shift: Floats) -> sparse.csc_array:
-        """E″(u) + diag(shift), without the entropy if u is None. `shift` is a state."""
-        grid, fixed = self._energy.grid, self._quadratic
+    def matrix(self, blocks: Floats | None, shift: Floats) -> sparse.csc_array:
+        """The quadratic part, plus `blocks` (inner nodes, 3, 3) and the diagonal state `shift`."""
+        fixed = self._quadratic
         data = fixed.data.copy()
         data[self._diagonal] += shift[self.unknowns]
-        if u is not None:
-            blocks = entropy_hessian(grid.values(u)[grid.inner], self._energy.k)
-            data[self._blocks] += grid.hx * grid.hy * blocks.ravel()
+        if blocks is not None:
+            data[self._blocks] += blocks.ravel()
         return sparse.csc_array((data, fixed.indices, fixed.indptr), fixed.shape)
 
-    def factor(self, u: Floats | None, shift: Floats, pivoting: bool = False) -> Factor:
-        return Factor(self.matrix(u, shift), self.unknowns, self.mass, pivoting)
+    def factor(self, blocks: Floats | None, shift: Floats, pivoting: bool = False) -> Factor:
+        return Factor(self.matrix(blocks, shift), self.unknowns, self.mass, pivoting)
 
 
 class Factor:

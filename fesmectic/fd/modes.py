@@ -20,7 +20,7 @@ def lowest_modes(flow: Flow, u: Floats, count: int) -> tuple[Floats, list[Floats
     # The splitting bounds the spectrum from below, but a shift nearer to it converges sooner.
     bound = float((flow.concavity / flow.metric).max()) + 1e-3
     for shift in bound / np.array([64, 8, 1]):
-        factor = flow.hessian.factor(u, shift * flow.metric)
+        factor = flow.hessian.factor(flow.entropy_blocks(u), shift * flow.metric)
         if factor.is_definite():
             break
     root, corners = np.sqrt(flow.metric), grid.corner_slopes

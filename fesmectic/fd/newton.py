@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,69 +12,124 @@ from fesmectic.errors import SolverError
 from fesmectic.fd.flow import Flow
 from fesmectic.fd.linear import Factor
 from fesmectic.model.admissible import feasible_fraction, margin
+from fesmectic.model.barrier import barrier, barrier_gradient, barrier_hessian
+from fesmectic.model.entropy import slack
 
 _TOLERANCE = 1e-11
-_MAX_ITERATIONS = 100
+_MAX_ITERATIONS = 50
+# The barrier's weights μ, relative to c0, for the steps on which the plain method jams.
+_BARRIER_PATH = np.logspace(-1, -11, 11)
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One step's functional F. It is `convex` if `stiffness` includes the flow's concavity."""
+    """One step's functional F. It is `convex` if `stiffness` includes the flow's concavity.
+
+    `mu` adds μ h² Σ B over the inner nodes. That only ever finds a start: answers have μ = 0.
+    """
 
     flow: Flow
     anchor: Floats
     stiffness: Floats
     convex: bool
+    mu: float = 0.0
 
     def change(self, u: Floats, v: Floats) -> float:
         """F(u + v) − F(u)"""
         pull = self.stiffness * (u - self.anchor + v / 2)
-        return self.flow.energy.change(u, v) + float(pull @ v)
+        change = self.flow.energy.change(u, v) + float(pull @ v)
+        if self.mu:
+            change += (self._barrier(barrier, u + v) - self._barrier(barrier, u)).sum()
+        return change
 
     def force(self, u: Floats) -> Floats:
         """−F′(u), at fixed mass."""
-        pull = self.stiffness * (u - self.anchor)
-        return self.flow.projected(-self.flow.energy.gradient(u) - pull)
+        grid = self.flow.grid
+        gradient = self.flow.energy.gradient(u) + self.stiffness * (u - self.anchor)
+        if self.mu:
+            grid.values(gradient)[grid.inner] += self._barrier(barrier_gradient, u)
+        return self.flow.projected(-gradient)
 
-    def minimise(self, u: Floats) -> tuple[Floats, int]:
-        """The minimiser, from the admissible u, and the number of factorisations it took."""
+    def minimise(self, start: Floats) -> tuple[Floats, int]:
+        """The minimiser, from an admissible start, and the number of factorisations it took."""
+        u, count, converged = self._newton(self._off_the_edge(start))
+        if not converged and self.convex:
+            u = self._centred(start, 0.5)
+            for weight in (*_BARRIER_PATH, 0.0):
+                u, more, converged = replace(self, mu=weight * self.flow.concentration)._newton(u)
+                count += more
+        if not converged:
+            least = margin(self.flow.grid.values(u), self.flow.k.M).min()
+            raise SolverError(
+                f"Newton's method did not converge in {count} iterations, and ended {least:.1e} "
+                "from the edge of the admissible set. Shorten time.step."
+            )
+        return u, count
+
+    def _newton(self, u: Floats) -> tuple[Floats, int, bool]:
         flow = self.flow
         force = self.force(u)
         for count in range(1, _MAX_ITERATIONS + 1):
             factor = self._factor(u)
             v = factor.solve(force, flow.missing_mass(u))
             fraction = self._damping(u, v, slope=-float(force @ v))
+            if not fraction:
+                break
             u = u + fraction * v
             force = self.force(u)
             if fraction == 1:
                 # The old factors measure the error that is left, which saves a factorisation.
                 v = factor.solve(force, flow.missing_mass(u))
                 if self._is_negligible(u, v):
-                    return u + v, count
-        raise SolverError(f"Newton's method did not converge in {_MAX_ITERATIONS} iterations.")
+                    return u + v, count, True
+        return u, count, False
 
     def _factor(self, u: Floats) -> Factor:
         """F″, or where that is indefinite, F″ plus as much of the concavity as mends it."""
+        flow = self.flow
+        blocks = flow.entropy_blocks(u)
+        if self.mu:
+            blocks += self._barrier(barrier_hessian, u)
         for share in (0, 1 / 16, 1 / 4, 1):
-            factor = self.flow.hessian.factor(u, self.stiffness + share * self.flow.concavity)
+            factor = flow.hessian.factor(blocks, self.stiffness + share * flow.concavity)
             if self.convex or factor.is_definite():
                 break
         return factor
 
     def _damping(self, u: Floats, v: Floats, slope: float) -> float:
-        """Halve until the state is admissible, and then until F falls."""
-        grid = self.flow.grid
-        fraction = feasible_fraction(grid.values(u), grid.values(v), self.flow.k.M, keep=0.01)
-        rounding = 1e-14 * self.flow.k.M * grid.weights.sum()
-        while fraction > 1e-20:
+        """Halve until the state is admissible, and then until F falls. Zero if that is hopeless."""
+        grid, saturation = self.flow.grid, self.flow.k.M
+        fraction = feasible_fraction(grid.values(u), grid.values(v), saturation, keep=0.05)
+        rounding = 1e-14 * saturation * grid.weights.sum()
+        while fraction > 1e-6:
             if self.change(u, fraction * v) <= 1e-4 * fraction * slope + rounding:
                 return fraction
             fraction /= 2
-        raise SolverError("Newton's method found no admissible step that lowers the energy.")
+        return 0.0
+
+    def _off_the_edge(self, u: Floats) -> Floats:
+        """Newton's method only doubles a tiny margin, so start farther in if F is lower there."""
+        grid = self.flow.grid
+        if slack(grid.values(u)[grid.inner]).min() > 1e-2:
+            return u
+        trials = [u, *(self._centred(u, share) for share in (1e-5, 1e-4, 1e-3, 1e-2, 1e-1))]
+        return min(trials, key=lambda trial: self.change(u, trial - u))
+
+    def _centred(self, u: Floats, share: float) -> Floats:
+        """Blended with the state of the same mass that is uniform and isotropic inside."""
+        grid, u = self.flow.grid, u.copy()
+        inside = grid.values(u)[grid.inner]
+        grid.values(u)[grid.inner] += share * ([inside[:, 0].mean(), 0, 0] - inside)
+        return u
+
+    def _barrier(self, part: Callable[[Floats, float], Floats], u: Floats) -> Floats:
+        grid = self.flow.grid
+        return self.mu * grid.hx * grid.hy * part(grid.values(u)[grid.inner], self.flow.k.M)
 
     def _is_negligible(self, u: Floats, v: Floats) -> bool:
         """Beside u, and beside each node's margin: near the edge even Newton's steps are short."""
-        if not self.flow.norm(v) <= _TOLERANCE * self.flow.norm(u):
+        tolerance, share = (1e-2, 0.2) if self.mu else (_TOLERANCE, 1e-2)
+        if not self.flow.norm(v) <= tolerance * self.flow.norm(u):
             return False
         before, after = (margin(self.flow.grid.values(w), self.flow.k.M) for w in (u, u + v))
-        return bool(np.all(np.abs(after - before) <= 1e-2 * before))
+        return bool(np.all(np.abs(after - before) <= share * before))

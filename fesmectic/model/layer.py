@@ -13,7 +13,14 @@ from fesmectic.arrays import Floats
 from fesmectic.errors import InputError, SolverError
 from fesmectic.model.admissible import aligned, director_angle, feasible_fraction, order
 from fesmectic.model.coefficients import Coefficients
-from fesmectic.model.onset import Wave, bulk_hessian, favoured_kappa, slope_matrix, softest_wave, uniform_state
+from fesmectic.model.onset import (
+    Wave,
+    bulk_hessian,
+    favoured_kappa,
+    slope_matrix,
+    softest_wave,
+    uniform_state,
+)
 from fesmectic.model.periodic import PeriodicEnergy, Stack, interpolate
 
 # Intervals in half a period: the search uses the first, and the others confirm its period.
@@ -107,13 +114,17 @@ def _resolved(k: Coefficients, concentration: float, stack: Stack) -> Stack:
     """The same minimum, at a resolution that no longer changes its period."""
     for intervals in _RESOLUTIONS[1:]:
         energy, coarse = PeriodicEnergy(k, concentration, intervals), stack
-        stack = energy.minimise(interpolate(coarse.values, energy.phases, k.M), coarse.kappa)
+        values = interpolate(coarse.values, energy.phases, k.M)
+        stack = energy.minimise(values, coarse.kappa, coarse.touches)
         if not stack.converged or stack.is_uniform:
             break
         change = abs(math.sqrt(stack.kappa / coarse.kappa) - 1)
         # The two coarsest periods can agree by chance.
         if change < _PERIOD_TOLERANCE and intervals > _RESOLUTIONS[1]:
             return stack
+        # The dense solves grow costly, so give up once even fourth order would fall short.
+        if change > _PERIOD_TOLERANCE * (_RESOLUTIONS[-1] / intervals) ** 4:
+            break
     c = stack.values[:, 0]
     raise SolverError(
         f"The ideal layer at concentration {concentration:g} did not converge: with "

@@ -13,21 +13,26 @@ import numpy as np
 
 from fesmectic.arrays import Floats
 from fesmectic.model.admissible import feasible_fraction, margin
+from fesmectic.model.barrier import barrier, barrier_gradient, barrier_hessian
 from fesmectic.model.coefficients import Coefficients
 from fesmectic.model.entropy import entropy, entropy_gradient
 from fesmectic.model.onset import bulk_hessian, slope_matrix
 
-_MAX_ITERATIONS = 120
-# The entropy's force grows only like log(M − c), too slowly to keep a strong crest off M.
-# Nearer than this fraction of M, a node is taken to touch it.
-_CONTACT = 1e-11
+_MAX_ITERATIONS = 60
+# The barrier's weights μ, relative to c0. The last changes E/d by about μ.
+_BARRIER_PATH = np.logspace(-2, -9, 8)
+# A margin below this fraction of M means that Newton's method is pressing against the edge.
+_CONTACT = 1e-9
 
 
 class Stack(NamedTuple):
+    """A local minimum. It `touches` the edge if only the barrier keeps it admissible."""
+
     values: Floats
     kappa: float
     energy_density: float
     converged: bool
+    touches: bool
 
     @property
     def is_uniform(self) -> bool:
@@ -55,9 +60,9 @@ class PeriodicEnergy:
         self._symbols = squares * slope_matrix(k), squares**2 * np.diag([k.c40, 0, 0])
         self._bulk = np.array([k.c00, 2 * k.c02, 2 * k.c02])
 
-    def __call__(self, values: Floats, kappa: float) -> float:
+    def __call__(self, values: Floats, kappa: float, mu: float = 0.0) -> float:
         a, b = self.gradient_terms(values)
-        bulk = entropy(values, self.k) + values**2 @ self._bulk
+        bulk = entropy(values, self.k) + values**2 @ self._bulk + mu * barrier(values, self.k.M)
         return float(self.weights @ bulk) + kappa * a + kappa**2 * b
 
     def gradient_terms(self, values: Floats) -> tuple[float, float]:
@@ -66,32 +71,53 @@ class PeriodicEnergy:
         a, b = (float(np.einsum("mi,mij,mj", modes, s, modes)) / 2 for s in self._symbols)
         return a, b
 
-    def minimise(self, values: Floats, kappa: float) -> Stack:
-        """Damped Newton in the values and log κ. It stops early if the layers fade away."""
+    def minimise(self, values: Floats, kappa: float, touches: bool = False) -> Stack:
+        """The minimum below a start, which `touches` the edge if it is a coarser such minimum.
+
+        A strong layer's crest reaches c = M, or its trough c = 0. The barrier then leads there.
+        """
         values = self._with_mean(values)
-        energy, previous = self(values, kappa), math.inf
+        if not touches:
+            stack = self._newton(values, kappa, 0.0)
+            if stack.converged or not stack.touches:
+                return stack
+        centre = np.array([self.concentration, 0, 0])
+        path = _BARRIER_PATH[2:] if touches else _BARRIER_PATH
+        values = values + path[0] * (centre - values)
+        for weight in path:
+            last = weight == path[-1]
+            stack = self._newton(values, kappa, weight * self.concentration, roughly=not last)
+            values, kappa = stack.values, stack.kappa
+        return stack
+
+    def _newton(self, values: Floats, kappa: float, mu: float, roughly: bool = False) -> Stack:
+        """Damped Newton in the values and log κ. It stops early if the layers fade away."""
+        saturation = self.k.M
+        energy, previous = self(values, kappa, mu), math.inf
+        converged = pressing = False
         for _ in range(_MAX_ITERATIONS):
-            change, stretch, slope = self._newton_direction(values, kappa)
-            fraction = feasible_fraction(values, change, self.k.M, keep=0.2)
+            change, stretch, slope = self._newton_direction(values, kappa, mu)
+            fraction = feasible_fraction(values, change, saturation, keep=0.2)
             fraction = min(fraction, 0.3 / max(abs(stretch), 0.3))
             rounding = 1e-14 * (abs(energy) + self.concentration)
             while True:
                 trial = values + fraction * change, kappa * math.exp(fraction * stretch)
-                lowered = self(*trial)
+                lowered = self(*trial, mu)
                 if lowered <= energy + 1e-4 * fraction * slope + rounding:
                     break
                 fraction /= 2
-            shift = np.abs(margin(trial[0], self.k.M) / margin(values, self.k.M) - 1).max()
+            before, after = margin(values, saturation), margin(trial[0], saturation)
             (values, kappa), energy = trial, lowered
             size = max(np.abs(change).max() / self.concentration, abs(stretch))
             # Faint layers hardly fix their period and tilt, so rounding can stall the last digits.
-            settled = size < 1e-10 or previous / 2 < size < 1e-7
-            if _is_flat(values) or (settled and fraction == 1 and shift < 1e-2):
-                return Stack(values, kappa, energy, True)
-            if fraction < 1e-12:
+            settled = size < (1e-3 if roughly else 1e-10) or previous / 2 < size < 1e-7
+            steady = fraction == 1 and np.abs(after / before - 1).max() < (0.5 if mu else 1e-2)
+            converged, pressing = _is_flat(values) or (settled and steady), fraction < 0.1
+            if converged or fraction < 1e-12 or (not mu and after.min() < _CONTACT * saturation):
                 break
             previous = size
-        return Stack(values, kappa, energy, False)
+        touches = mu > 0 or (not converged and (pressing or after.min() < _CONTACT * saturation))
+        return Stack(values, kappa, self(values, kappa), bool(converged), bool(touches))
 
     def _with_mean(self, values: Floats) -> Floats:
         """Shrink c and Q, or else the vacancies M − c, by one factor: both are admissible."""
@@ -100,9 +126,11 @@ class PeriodicEnergy:
             return values * self.concentration / mean
         return full + (values - full) * (self.k.M - self.concentration) / (self.k.M - mean)
 
-    def _newton_direction(self, values: Floats, kappa: float) -> tuple[Floats, float, float]:
+    def _newton_direction(
+        self, values: Floats, kappa: float, mu: float
+    ) -> tuple[Floats, float, float]:
         """The changes of the values and of log κ, at fixed mean c, and the slope along them."""
-        gradient, hessian = self._derivatives(values, kappa)
+        gradient, hessian = self._derivatives(values, kappa, mu)
         mass = np.append(np.outer(self.weights, [1, 0, 0]), 0)
         # The c that is farthest from the edge takes up the mass of the others' changes.
         c = values[:, 0]
@@ -113,30 +141,26 @@ class PeriodicEnergy:
         hessian -= np.outer(hessian[:, pivot], share)
         hessian[pivot, pivot] = 1
         step = _downhill(hessian, gradient)
-        touching = np.append(np.outer(c > self.k.M * (1 - _CONTACT), [1, 0, 0]), 0) > 0
-        free = np.ones(len(step), dtype=bool)
-        while (pressing := touching & (step > 0)).any():
-            free &= ~pressing
-            step[:] = 0
-            step[free] = _downhill(hessian[np.ix_(free, free)], gradient[free])
         slope = float(gradient @ step)
         step[pivot] -= share @ step
         return step[:-1].reshape(-1, 3), float(step[-1]), slope
 
-    def _derivatives(self, values: Floats, kappa: float) -> tuple[Floats, Floats]:
+    def _derivatives(self, values: Floats, kappa: float, mu: float) -> tuple[Floats, Floats]:
         """The gradient and Hessian in (values.ravel(), log κ)."""
         count, to_modes = len(values), self._to_modes
         modes = _cosine_series(values)
         a, b = self.gradient_terms(values)
         da, db = (to_modes.T @ np.einsum("mij,mj->mi", s, modes) for s in self._symbols)
         bulk = entropy_gradient(values, self.k) + 2 * self._bulk * values
+        bulk += mu * barrier_gradient(values, self.k.M)
         gradient = self.weights[:, None] * bulk + kappa * da + kappa**2 * db
 
         symbol = kappa * self._symbols[0] + kappa**2 * self._symbols[1]
         blocks = np.zeros((count, 3, count, 3))
         for i, j in np.argwhere(symbol.any(axis=0)):
             blocks[:, i, :, j] = to_modes.T @ (symbol[:, i, j, None] * to_modes)
-        local, nodes = bulk_hessian(self.k, values), np.arange(count)
+        local = bulk_hessian(self.k, values) + mu * barrier_hessian(values, self.k.M)
+        nodes = np.arange(count)
         blocks[nodes, :, nodes, :] += self.weights[:, None, None] * local
         mixed = (kappa * da + 2 * kappa**2 * db).reshape(-1, 1)
         hessian = np.block(
