@@ -67,7 +67,8 @@ def read_points(path: str | os.PathLike[str]) -> Floats:
         rows = csv.reader(_tidy(lines[header + 1 :], separator), **_dialect(separator))
         points = []
         for row in rows:
-            if not "".join(row).strip() or row[0].lstrip().startswith("#"):
+            # A comment has a space after its #. A spreadsheet's #N/A must not lose its row.
+            if not "".join(row).strip() or row[0].split()[:1] == ["#"]:
                 continue
             try:
                 points.append(_point(row, columns, len(names), separator))

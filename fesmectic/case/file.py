@@ -74,6 +74,8 @@ def _tables(text: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError("not valid TOML: its lists are nested too deeply.") from None
     except ValueError as error:
+        if "\xa0" in text:  # no-break spaces come with text copied from a web page
+            return _tables(text.replace("\xa0", " "))
         raise InputError(f"not valid TOML: {error}.{_toml_hint(text, str(error))}") from None
 
 

@@ -35,8 +35,3 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     by_lower_case = {choice.lower(): choice for choice in choices}
     near = get_close_matches(str(word)[:100].lower(), by_lower_case, n=1)
     return f" Did you mean {shown(by_lower_case[near[0]])}?" if near else ""
-
-
-def place(point: Iterable[float]) -> str:
-    x, y = point
-    return f"(x, y) = ({x:.6g}, {y:.6g})"

@@ -9,9 +9,10 @@ import numpy as np
 
 from fesmectic.arrays import Ints
 from fesmectic.case.anchorings import Anchoring
-from fesmectic.case.messages import place, shown, suggestion
+from fesmectic.case.messages import shown, suggestion
 from fesmectic.errors import InputError
 from fesmectic.geometry.mesh import PlaneMesh
+from fesmectic.geometry.plane import place
 
 
 class Wall(NamedTuple):

@@ -48,7 +48,7 @@ def describe_resolution(
 ) -> dict[str, float | None]:
     """`layer_scale` and `cells_per_layer`, both None if the coefficients have no such scale."""
     layer = layer_scale(coefficients)
-    return {"layer_scale": layer, "cells_per_layer": layer and layer / _cell_size(mesh)}
+    return {"layer_scale": layer, "cells_per_layer": layer and layer / typical_size(mesh)}
 
 
 def warn_of_resolution(
@@ -64,7 +64,7 @@ def warn_of_resolution(
     layer = layer_scale(coefficients)
     if layer is None:
         return
-    across, cells = extent(mesh) / layer, layer / _cell_size(mesh)
+    across, cells = extent(mesh) / layer, layer / typical_size(mesh)
     units = (
         f"Lengths are in the model's units, in which a layer is about {layer:.3g} thick: "
         "check the domain's size, or set domain.scale for a mesh file."
@@ -87,9 +87,3 @@ def warn_of_resolution(
         )
     if problems:
         warnings.warn(" ".join(problems), FesmecticWarning, stacklevel=2)
-
-
-def _cell_size(mesh: PlaneMesh) -> float:
-    if mesh.grid is None:
-        return typical_size(mesh)
-    return float((np.ptp(mesh.vertices, axis=0) / mesh.grid).max())

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from fesmectic.arrays import Floats
-from fesmectic.case.messages import place
 from fesmectic.case.schema import Case, Start
 from fesmectic.errors import InputError
 from fesmectic.fields.base import Fields
 from fesmectic.geometry.mesh import PlaneMesh
+from fesmectic.geometry.plane import place
 from fesmectic.model.admissible import aligned
 from fesmectic.problem import boundary, patterns, resolution
 from fesmectic.problem.data import Problem, StartData

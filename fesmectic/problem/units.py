@@ -9,9 +9,10 @@ import numpy as np
 
 from fesmectic.arrays import Floats
 from fesmectic.case.expression import parse
-from fesmectic.case.messages import place, shown
+from fesmectic.case.messages import shown
 from fesmectic.case.values import layers_in
 from fesmectic.errors import InputError
+from fesmectic.geometry.plane import place
 from fesmectic.model import admissible
 from fesmectic.model.coefficients import Coefficients
 

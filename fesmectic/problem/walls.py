@@ -9,10 +9,11 @@ import numpy as np
 
 from fesmectic.arrays import Bools, Floats, Ints
 from fesmectic.case import anchorings
-from fesmectic.case.messages import place, shown
+from fesmectic.case.messages import shown
 from fesmectic.errors import FesmecticWarning
 from fesmectic.geometry import lagrange
 from fesmectic.geometry.mesh import PlaneMesh
+from fesmectic.geometry.plane import place
 from fesmectic.model.admissible import aligned
 from fesmectic.problem import boundary
 from fesmectic.problem.assignment import Wall, assign_walls

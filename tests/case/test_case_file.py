@@ -40,6 +40,12 @@ def test_a_file_reads_the_same_however_it_was_saved(file, encoding, ending):
     assert read_case(file) == clean
 
 
+def test_no_break_spaces_count_as_spaces(file):
+    clean = read_case(file)
+    file.write_text(TEXT.replace(" ", "\xa0"), "utf-8")
+    assert read_case(file) == clean
+
+
 def test_a_legacy_comment_does_not_garble_a_path(file):
     file.write_bytes("# été\n".encode("cp1252") + '[domain]\nfile = "été.msh"'.encode())
     assert read_case(file).domain.file == file.parent / "été.msh"
@@ -118,6 +124,7 @@ def test_points_read_the_same_however_they_were_saved(tmp_path, text):
         ("1,2\n3,4", "no header"),
         ("x,y\n1,2\n0,5,1,5", "line 3: has 4 values"),
         ("x,y\n\n1,two", "line 3: y must be a finite number"),
+        ("x,y\n#N/A,1", "line 2: x must be"),
         ("x,y\n1", "line 2: y must be"),
         ("x,y,X\n1,2,3", "same name"),
     ],
