@@ -89,7 +89,8 @@ class _CoarseGraining:
         """Which zeros are more than the ripple's doing.
 
         Between grains at right angles the average vanishes along a line, where any ripple leaves
-        zeros. Only their sum has a meaning, and none if no loop can go round the line.
+        zeros. Only their sum has a meaning, and none if no loop can go round the line. Nor has
+        a zero at the wall, where the average is over half a layer.
         """
         layers, window = self._layers, self._layers.window
         with np.errstate(invalid="ignore"):
@@ -97,9 +98,9 @@ class _CoarseGraining:
         faint = layers.present & (order < 0.25 * np.median(order[layers.present]))
         lines, _ = ndimage.label(faint, np.ones((3, 3)))
         line_of = window.at(lines, points, order=0)
-        kept = np.ones(len(points), dtype=bool)
+        kept = window.at(window.depth, points) >= self.share(points) * self.width / 2
         for line in np.unique(line_of[line_of > 0]):
-            members, pixels = np.flatnonzero(line_of == line), lines == line
+            members, pixels = np.flatnonzero(kept & (line_of == line)), lines == line
             length = np.hypot(*np.ptp(np.argwhere(pixels), axis=0)) * layers.raster.pixel
             if length > 4 * self.width and window.depth[pixels].min() < layers.raster.pixel:
                 kept[members] = False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,6 +11,7 @@ from scipy import ndimage
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from fesmectic.analysis.defects import Defect
 from fesmectic.analysis.filters import turn
 from fesmectic.analysis.layers import Layers
 from fesmectic.arrays import Floats, Ints
@@ -18,6 +19,7 @@ from fesmectic.arrays import Floats, Ints
 _JUMP = np.radians(10)  # from one pixel to the next
 _LEAST_MISORIENTATION = 25.0
 _SHORTEST = 1.0  # in spacings
+_CORE = 1.25  # around a defect, in spacings, the normal turns as quickly as at a boundary
 _FLANK = 0.7  # how far to each side the grains are read, in spacings
 
 
@@ -44,18 +46,22 @@ class GrainBoundary:
         return self.points[len(self.points) // 2]
 
 
-def find_grain_boundaries(layers: Layers) -> list[GrainBoundary]:
-    """The boundaries, cut where they branch, longest first."""
+def find_grain_boundaries(layers: Layers, defects: Sequence[Defect]) -> list[GrainBoundary]:
+    """The boundaries, cut where they branch, longest first. None lies within a defect's core."""
     d, raster = layers.typical_spacing, layers.raster
     corners = raster.points.reshape(-1, 2) + raster.pixel / 2
     shortest = _SHORTEST * d / raster.pixel
     paths = list(_paths(_cracks(layers.grain), shortest))
     ends = [path[end] for path in paths for end in (0, -1)]
+    cores = np.reshape([defect[:2] for defect in defects], (-1, 1, 2))
     found = []
     for path in paths:
         for start, stop in pairwise(np.flatnonzero(np.isin(path, ends))):
             points = _smoothed(corners[path[start : stop + 1]], 0.4 * d / raster.pixel)
-            if _length(points) >= _SHORTEST * d and (boundary := _measured(layers, points, d)):
+            in_core = (np.linalg.norm(points - cores, axis=-1) < _CORE * d).all(axis=1).any()
+            if in_core or _length(points) < _SHORTEST * d:
+                continue
+            if boundary := _measured(layers, points, d):
                 found.append(boundary)
     return sorted(found, key=lambda boundary: -boundary.length)
 

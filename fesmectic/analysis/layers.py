@@ -16,7 +16,6 @@ _PIXELS_PER_LAYER = 12
 _MOST_PIXELS = 2_000_000
 _DIRECTIONS = 24
 _LEAST_CONTRAST = 0.05  # the amplitude of c over its local mean
-_LEAST_PURITY = 0.8  # the share of c's local variance that one plane wave must hold, somewhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,11 @@ class Layers:
 
 
 def find_layers(fields: Fields, spacing: float | None = None) -> Layers | None:
-    """The layers, if any, whose spacing is near `spacing`: by default, c's strongest wavelength."""
+    """The layers, if any, whose spacing is near `spacing`: by default, c's strongest wavelength.
+
+    A patch on which c has some contrast is layered if, somewhere, one plane wave holds most of
+    c's local variance (its purity), or a fair share of it at a strong contrast.
+    """
     c = fields.values[..., 0]
     if np.ptp(c) < _LEAST_CONTRAST * c.mean():
         return None
@@ -83,10 +86,12 @@ def find_layers(fields: Fields, spacing: float | None = None) -> Layers | None:
     variance = window.average(ripple**2, 0.7 * d)
     grain, power = _strongest_wave(window, ripple, d)
 
-    amplitude = np.sqrt(2 * window.average((c - mean) ** 2, d / 2))
-    patches, _ = ndimage.label(raster.inside & (amplitude > _LEAST_CONTRAST * mean))
-    periodic = (patches > 0) & (2 * power > _LEAST_PURITY * variance) & _core(window, d)
-    present = np.isin(patches, patches[periodic])
+    contrast = np.sqrt(2 * window.average((c - mean) ** 2, d / 2)) / np.maximum(mean, 1e-300)
+    purity = 2 * power / np.maximum(variance, 1e-300)
+    patches, _ = ndimage.label(raster.inside & (contrast > _LEAST_CONTRAST))
+    # A nematic's c dips at a defect and ripples beside it, but neither strongly nor for long.
+    layered = (purity > 0.7) | ((purity > 0.3) & (contrast > 0.3))
+    present = np.isin(patches, patches[layered & (patches > 0) & _core(window, d)])
     if not present.any():
         return None
 
@@ -126,7 +131,7 @@ def _strongest_wavelength(fields: Fields) -> float | None:
     rings = np.bincount(np.rint(frequency).astype(int).ravel(), (frequency * power).ravel())
     wavelength = max(shape) * raster.pixel / max(ndimage.gaussian_filter1d(rings, 1).argmax(), 1)
     low, high = bounds(fields.mesh)
-    return float(wavelength) if 2.5 * wavelength < np.linalg.norm(high - low) else None
+    return float(wavelength) if 2 * wavelength < np.linalg.norm(high - low) else None
 
 
 def _strongest_wave(window: Window, ripple: Floats, d: float) -> tuple[Floats, Floats]:

@@ -57,6 +57,7 @@ def find_structure(fields: Fields, spacing: float | None = None) -> Structure:
     if spacing is not None and not 0 < spacing < math.inf:
         raise InputError(f"spacing: must be a positive length, not {spacing}.")
     layers = find_layers(fields, spacing)
-    boundaries = find_grain_boundaries(layers) if layers else []
+    defects = find_defects(fields, layers)
+    boundaries = find_grain_boundaries(layers, defects) if layers else []
     dislocations = find_dislocations(layers, boundaries) if layers else []
-    return Structure(find_defects(fields, layers), dislocations, boundaries, layers)
+    return Structure(defects, dislocations, boundaries, layers)
