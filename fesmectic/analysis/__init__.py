@@ -1,0 +1,1 @@
+"""What a state is: its defects, its layers and its stability."""
