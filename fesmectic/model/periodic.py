@@ -175,8 +175,8 @@ def interpolate(values: Floats, phases: Floats, saturation: float) -> Floats:
     Where the series comes closer than half the values' least margin, it is drawn towards an
     isotropic state. The margin is concave, which says how far.
     """
-    series = np.polynomial.chebyshev.chebval(np.cos(2 * np.pi * phases), _cosine_series(values))
-    series = np.moveaxis(series, 0, -1)
+    fields = np.polynomial.chebyshev.chebval(np.cos(2 * np.pi * phases), _cosine_series(values))
+    series = np.moveaxis(fields, 0, -1).astype(float)
     least = max(margin(values, saturation).min() / 2, 1e-15 * values[:, 0].max())
     lack = np.maximum(least - margin(series, saturation), 0)[..., None]
     return series + lack / (saturation / 2 - least + lack) * ([saturation / 2, 0, 0] - series)

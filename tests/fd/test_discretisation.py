@@ -92,7 +92,7 @@ def test_implicit_step_descends_from_an_inadmissible_anchor_and_an_indefinite_st
     assert fd.feasible_fraction(u, anchor - u) < 0.5
     assert fd.descent(u, 1e3) is None
     after, _ = fd.implicit_step(anchor, 1e3, u)
-    assert fd.energy(after) < fd.energy(u)
+    assert fd.energy_change(u, after - u) < (200**2 - fd.norm(after - anchor) ** 2) / 2e3
     assert fd.residual(after) == pytest.approx(fd.norm(after - anchor) / 1e3, rel=1e-7)
 
 

@@ -9,13 +9,12 @@ from fesmectic.model.coefficients import PRINTED
 @pytest.mark.parametrize(
     ("k", "c0", "area", "first", "last"),
     [
-        (IN_PLANE, 20, 10, 830.2447195, 757.4899472),
         (IN_PLANE, 5, 10, 61.1715358, 56.5689754),
         (IN_PLANE, 20, 5, 457.2164397, 388.5531958),
         (PRINTED, 20, 10, 879.2447195, 807.0391173),
     ],
 )
-def test_first_problem_has_the_reference_energies(k, c0, area, first, last):
+def test_variants_of_the_first_problem_have_the_reference_energies(k, c0, area, first, last):
     fd, u = first_problem(32, k, c0, area)
     assert fd.energy(u) == pytest.approx(first, abs=5e-8)
     u, counts = march(fd, u, 1.0, 50)
@@ -25,12 +24,16 @@ def test_first_problem_has_the_reference_energies(k, c0, area, first, last):
 
 def test_first_problem_is_mild_at_time_50_and_settles_at_the_reference_energy():
     fd, u = first_problem(32)
-    u, _ = march(fd, u, 1.0, 50)
+    assert fd.energy(u) == pytest.approx(830.2447195, abs=5e-8)
+    u, counts = march(fd, u, 1.0, 50)
+    assert fd.energy(u) == pytest.approx(757.4899472, abs=5e-8)
+    assert (min(counts), max(counts)) == (2, 4)
     measures = fd.measure(u)
     assert (measures.c_min, measures.c_max) == pytest.approx((15, 25), abs=0.5)
-    for dt in (30, 100, 300, 1e3, 1e4, 1e6):
-        u, _ = fd.implicit_step(u, dt, u)
+    for _ in range(25):
+        u = u + fd.descent(u, 100.0).direction
     assert fd.energy(u) == pytest.approx(756.2431514, abs=5e-8)
+    assert fd.lowest_modes(u, 1)[0][0] < -4e-3
 
 
 @pytest.mark.parametrize(("cells", "energy"), [(32, 761.6893983), (64, 761.5474523)])

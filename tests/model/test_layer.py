@@ -45,10 +45,10 @@ def test_profiles_match_an_independent_implementation():
     tilted, upright = ideal_layer(IN_PLANE, 14), ideal_layer(IN_PLANE, 20)
     assert (tilted.c_min, tilted.c_max) == pytest.approx((6.184, 21.921), abs=5e-4)
     assert tilted.tilt == pytest.approx(7.5, abs=0.05)
-    # Its last digits are unconverged: the boundary-value test below settles them.
-    assert (upright.c_min, upright.c_max) == pytest.approx((2.23076, 38.29421), abs=5e-5)
-    c, q11, _ = upright.profile(np.array([0, 0.5])).T
-    assert q11 / c == pytest.approx([-0.46388, 0.48479], abs=2e-5)
+    # Its four extremes are all those of a grid that misses the trough by 0.0003 d.
+    c, q11, _ = upright.profile(np.array([0, 0.5]) + 3.14e-4).T
+    assert c == pytest.approx([2.23076, 38.29421], abs=5e-6)
+    assert q11 / c == pytest.approx([-0.46388, 0.48479], abs=5e-6)
     assert order(ideal_layer(PRINTED, 20).profile(0.3)) == pytest.approx(0.46474, abs=5e-6)
 
 
@@ -147,8 +147,8 @@ def test_isotropic_onset_has_its_closed_form():
 
 
 def test_layers_are_found_below_the_onset_of_a_first_order_transition():
-    # Q is stiff in a uniform state here, but orders within a dense layer.
-    k = replace(IN_PLANE, nu=0.8)
+    # The uniform state is barely nematic here, and a dense layer gains by ordering.
+    k = replace(IN_PLANE, nu=2.5)
     c0 = 0.99 * onset(k).concentration
     layer = ideal_layer(k, c0)
     layered = energy_density(k, layer.profile(np.arange(4096) / 4096), layer.period)
