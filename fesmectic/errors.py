@@ -1,5 +1,7 @@
 """The errors and warnings that fesmectic raises on purpose."""
 
+from collections.abc import Iterable
+
 
 class FesmecticError(Exception):
     """An error whose message is meant for the user."""
@@ -20,9 +22,25 @@ class SolverError(FesmecticError):
 class InadmissibleStep(SolverError):
     """The semi-implicit baseline left the admissible set."""
 
+    @classmethod
+    def at(cls, place: Iterable[float]) -> "InadmissibleStep":
+        x, y = place
+        return cls(
+            f"the semi-implicit step left the admissible set at (x, y) = ({x:.4g}, {y:.4g}). "
+            "Shorten time.step, or use the convex-splitting scheme."
+        )
+
 
 class SetupError(FesmecticError):
     """Firedrake is missing, or could not be built."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """SIGINT or SIGTERM stopped a run."""
+
+    def __init__(self, signal: int, message: str = "interrupted.") -> None:
+        super().__init__(message)
+        self.exit_status = 128 + signal
 
 
 class FesmecticWarning(UserWarning):

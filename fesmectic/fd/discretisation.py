@@ -16,9 +16,9 @@ from fesmectic.fd.newton import Step
 from fesmectic.fd.start import first_state
 from fesmectic.fields.base import Fields
 from fesmectic.fields.grid import GridFields
-from fesmectic.model.admissible import anisotropy, feasible_fraction, margin, order
+from fesmectic.model.admissible import feasible_fraction, margin, order
 from fesmectic.problem.data import Problem, StartData
-from fesmectic.stepping.protocol import Descent, Measures
+from fesmectic.stepping.protocol import Descent, Measures, Share
 
 # Only the metric holds the corners' zero modes, so rounding must not swamp metric/δt.
 _LONGEST_STEP = 1e10
@@ -57,6 +57,14 @@ class FiniteDifferences:
     def fields(self, u: Floats) -> GridFields:
         values = self._grid.values(u).reshape(*self._grid.shape, 3).copy()
         return GridFields(self.problem.mesh, values, u[self._grid.edge_slopes])
+
+    def share(self, u: Floats) -> Share:
+        fields = self.fields(u)
+        return Share(np.arange(len(fields.values)), fields.values, fields.wall_slope)
+
+    def inadmissible_place(self, u: Floats) -> Floats | None:
+        """None: the set is convex, so values between admissible nodes are admissible."""
+        return None
 
     def energy(self, u: Floats) -> float:
         return math.fsum(self.energy_terms(u).values())
@@ -105,13 +113,7 @@ class FiniteDifferences:
         after = u + self._semi_implicit[1].solve(flow.force(u), flow.missing_mass(u))
         if not self._is_admissible(after):
             values = self._grid.values(after)
-            worst = margin(values, flow.k.M).argmin()
-            x, y = self.problem.mesh.vertices[worst]
-            raise InadmissibleStep(
-                f"The semi-implicit step left the admissible set at (x, y) = ({x:.4g}, {y:.4g}), "
-                f"where c = {values[worst, 0]:.6g} and λmax(Q) = {anisotropy(values[worst]):.6g}. "
-                "Shorten time.step, or use the convex-splitting scheme."
-            )
+            raise InadmissibleStep.at(self.problem.mesh.vertices[margin(values, flow.k.M).argmin()])
         return after
 
     def implicit_step(self, anchor: Floats, dt: float, guess: Floats) -> tuple[Floats, int]:

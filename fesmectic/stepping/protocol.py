@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
-from fesmectic.arrays import Floats
+from fesmectic.arrays import Floats, Ints
 from fesmectic.fields.base import Fields
 from fesmectic.problem.data import Problem, StartData
 
@@ -24,6 +24,14 @@ class Descent(NamedTuple):
     direction: Floats
     slope: float
     curvature: float
+
+
+class Share(NamedTuple):
+    """One rank's `rows` of `Fields.values`, and all of the wall's slope."""
+
+    rows: Ints
+    values: Floats
+    wall_slope: Floats
 
 
 class Discretisation(Protocol):
@@ -47,6 +55,12 @@ class Discretisation(Protocol):
 
     def fields(self, u: Floats) -> Fields:
         """All of u, on every rank. Linear in u, so it serves for a mode too."""
+
+    def share(self, u: Floats) -> Share:
+        """This rank's part of `fields`, for storing a state that no rank holds whole."""
+
+    def inadmissible_place(self, u: Floats) -> Floats | None:
+        """A point (x, y) at which u leaves the set, between the points where that is prevented."""
 
     def energy(self, u: Floats) -> float: ...
 
@@ -86,3 +100,8 @@ class Discretisation(Protocol):
 
     def lowest_modes(self, u: Floats, count: int) -> tuple[Floats, list[Floats]]:
         """The lowest λ, ascending, and their modes of norm 1, in E″ v = λ metric v."""
+
+
+def energy_rounding(discretisation: Discretisation, energy: float) -> float:
+    """Two energies that differ by less than this cannot be told apart."""
+    return 1e-14 * (abs(energy) + discretisation.problem.concentration * discretisation.area)

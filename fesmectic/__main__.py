@@ -1,0 +1,5 @@
+"""`python -m fesmectic`"""
+
+from fesmectic.cli.main import main
+
+raise SystemExit(main())

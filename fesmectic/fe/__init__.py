@@ -1,0 +1,1 @@
+"""C0 interior penalty finite elements, on Firedrake and PETSc."""

@@ -1,0 +1,62 @@
+"""The functional that a step minimises."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from firedrake.petsc import PETSc
+
+from fesmectic.arrays import Floats
+from fesmectic.fe.operators import Operators
+
+
+class StepFunctional:
+    """J(u) = E(u) + ‖u − anchor‖²/2, the norm's c, q and g parts weighted by `rates`.
+
+    `shifted` is the Hessian of J's quadratic part. That part is expanded about `base`, so its
+    rounding error shrinks with the step, and Newton's method converges on any mesh.
+    """
+
+    def __init__(
+        self, operators: Operators, shifted: PETSc.Mat, rates: Floats, anchor: Floats, base: Floats
+    ) -> None:
+        self.operators, self.shifted, self.rates, self.base = operators, shifted, rates, base
+        self.base_gradient = operators.quadratic_gradient(base)
+        if anchor is not base:
+            space = operators.space
+            pull = operators.times(operators.metric, (base - anchor)[space.unknowns])
+            self.base_gradient += rates[space.component] * pull
+
+
+class Iterate:
+    """J and its derivatives at the state u, each computed when first asked for."""
+
+    def __init__(self, functional: StepFunctional, u: Floats) -> None:
+        self.functional, self.u = functional, u
+        self._operators = functional.operators
+        self._offset = (u - functional.base)[self._operators.space.unknowns]
+
+    @cached_property
+    def _bend(self) -> Floats:
+        if self.u is self.functional.base:
+            return self._offset
+        return self._operators.times(self.functional.shifted, self._offset)
+
+    @cached_property
+    def nonlinear_energy(self) -> float:
+        return self._operators.nonlinear_energy(self.u)
+
+    @cached_property
+    def value(self) -> float:
+        """J(u), up to a constant."""
+        mean_gradient = self.functional.base_gradient + self._bend / 2
+        return self.nonlinear_energy + self._operators.dot(self._offset, mean_gradient)
+
+    @cached_property
+    def gradient(self) -> Floats:
+        quadratic = self.functional.base_gradient + self._bend
+        return self._operators.nonlinear_gradient(self.u) + quadratic
+
+    def hessian_times(self, v: Floats) -> Floats:
+        nonlinear = self._operators.nonlinear_hessian_times(self.u, v)
+        return nonlinear + self._operators.times(self.functional.shifted, v)

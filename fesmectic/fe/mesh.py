@@ -1,0 +1,78 @@
+"""Distributes a PlaneMesh with Firedrake, and keeps track of which cell went where."""
+
+from __future__ import annotations
+
+from itertools import permutations
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+
+from fesmectic.arrays import Floats, Ints
+from fesmectic.geometry.mesh import PlaneMesh
+from fesmectic.parallel import Comm
+
+
+def reference_nodes(space: fd.FunctionSpace) -> Floats:
+    """Shape (nodes, 2): where a nodal element's values sit in the reference triangle."""
+    functionals = space.finat_element.fiat_equivalent.dual_basis()
+    return np.array([next(iter(functional.get_point_dict())) for functional in functionals])
+
+
+class DistributedMesh:
+    """`mesh` is Firedrake's; `cells` are its local cells' numbers in `plane`, the owned first."""
+
+    def __init__(self, plane: PlaneMesh, order: int, comm: Comm) -> None:
+        # The vertices' numbers travel as their coordinates, through partition and renumbering.
+        numbers = np.arange(len(plane.vertices), dtype=float).repeat(2).reshape(-1, 2)
+        numbered = fd.Mesh(
+            plex_from_cell_list(2, plane.triangles, numbers, comm),
+            comm=comm,
+            # Every cell that touches an owned node is then local, which the first state needs.
+            distribution_parameters={"overlap_type": (fd.DistributedMeshOverlapType.VERTEX, 1)},
+        )
+        local = numbered.coordinates
+        vertices = local.dat.data_ro_with_halos[local.cell_node_map().values_with_halo, 0]
+        vertices = vertices.astype(np.int64)
+        self.cells = _find_cells(plane, vertices)
+        self.owned = numbered.cell_set.size
+        self._corners = (vertices[:, :, None] == plane.triangles[self.cells][:, None]).argmax(
+            axis=2
+        )
+
+        space = fd.VectorFunctionSpace(numbered, "CG", order, variant="spectral")
+        coordinates = fd.Function(space)
+        positions = plane.positions(reference_nodes(space), self.cells)
+        coordinates.dat.data_wo_with_halos[self.cell_nodes(space)] = positions
+        self.mesh = fd.Mesh(coordinates)
+
+    def cell_nodes(self, space: fd.FunctionSpace) -> Ints:
+        """Shape (local cells, nodes): the node at each `reference_nodes(space)` of the PlaneMesh.
+
+        Firedrake orders a cell's vertices by a numbering that depends on the rank count. The
+        element's nodes have the triangle's symmetry, so undoing that only permutes them.
+        """
+        reference = reference_nodes(space)
+        barycentric = np.column_stack([1 - reference.sum(axis=1), reference])
+        nodes = space.cell_node_map().values_with_halo.astype(np.int64)
+        for corners in permutations(range(3)):
+            distance = np.abs(barycentric[:, None, corners] - barycentric[None]).sum(axis=2)
+            alike = (self._corners == corners).all(axis=1)
+            nodes[alike] = nodes[alike][:, distance.argmin(axis=1)]
+        return nodes
+
+
+def _find_cells(plane: PlaneMesh, vertices: Ints) -> Ints:
+    """The cells of `plane` that have these vertices, found by one anticlockwise side."""
+    count = len(plane.vertices)
+    sides = (plane.triangles * count + np.roll(plane.triangles, -1, axis=1)).ravel()
+    ascending = np.argsort(sides)
+
+    def left_of(start: Ints, end: Ints) -> Ints:
+        place = np.searchsorted(sides, start * count + end, sorter=ascending)
+        return ascending[np.minimum(place, len(sides) - 1)] // 3
+
+    first, second, _ = vertices.T
+    cells = left_of(first, second)
+    found = (np.sort(plane.triangles[cells], axis=1) == np.sort(vertices, axis=1)).all(axis=1)
+    return np.where(found, cells, left_of(second, first))

@@ -1,0 +1,132 @@
+"""Approximate inverses of the step's Hessian that keep the mass."""
+
+from __future__ import annotations
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from fesmectic.arrays import Bools, Floats
+from fesmectic.errors import SolverError
+from fesmectic.fe.operators import Operators
+
+SCHWARZ_ABOVE = 150_000
+"""The number of unknowns past which `auto` gives up one global factor for Schwarz's method."""
+
+_SUBDOMAIN_UNKNOWNS = 40_000
+_REFRESH_COST = 25
+"""What assembling and factoring cost, in Krylov iterations."""
+
+
+def cholesky(matrix: PETSc.Mat, definite: bool = True) -> PETSc.PC:
+    """A factorisation, not yet set up. CHOLMOD's solves are quicker, but it is serial."""
+    pc = PETSc.PC().create(matrix.comm)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    pc.setOperators(matrix)
+    pc.setType("cholesky")
+    pc.setFactorSolverType("cholmod" if definite and matrix.comm.size == 1 else "mumps")
+    return pc
+
+
+def schwarz(matrix: PETSc.Mat, positions: Floats) -> PETSc.PC:
+    """Additive Schwarz on subdomains of bounded size, so that its cost is linear in the area.
+
+    One level is enough: the step's Hessian has a mass term, so its inverse is short-ranged.
+    """
+    pieces = [np.arange(len(positions))]
+    while len(pieces[0]) > _SUBDOMAIN_UNKNOWNS:
+        halves = []
+        for piece in pieces:
+            along = positions[piece, np.ptp(positions[piece], axis=0).argmax()]
+            halves += np.array_split(piece[np.argsort(along, kind="stable")], 2)
+        pieces = halves
+    first, _ = matrix.getOwnershipRange()
+    subdomains = [
+        PETSc.IS().createGeneral((first + np.sort(piece)).astype(PETSc.IntType), PETSc.COMM_SELF)
+        for piece in pieces
+    ]
+    pc = PETSc.PC().create(matrix.comm)
+    pc.setOperators(matrix)
+    pc.setType("asm")
+    pc.setASMType(PETSc.PC.ASMType.BASIC)
+    pc.setASMLocalSubdomains(len(subdomains), subdomains)
+    pc.setASMOverlap(2)
+    return pc
+
+
+SCHWARZ_OPTIONS = {"sub_pc_type": "cholesky", "sub_pc_factor_mat_solver_type": "cholmod"}
+
+
+class AtFixedMass:
+    """r → P⁻¹r − P⁻¹w (w·P⁻¹r)/(w·P⁻¹w): the inverse of P on changes that keep w·u.
+
+    Only the `moving` unknowns take part.
+    """
+
+    def __init__(self, operators: Operators, pc: PETSc.PC, moving: Bools | float = 1.0) -> None:
+        self._operators, self._pc, self.moving = operators, pc, moving
+        self._weights = operators.mass_weights[operators.space.unknowns] * moving
+        response = operators.solve(pc, self._weights) * moving
+        self._response = response / operators.dot(self._weights, response)
+
+    def __call__(self, r: Floats) -> Floats:
+        z = self._operators.solve(self._pc, r * self.moving) * self.moving
+        return z - self._operators.dot(self._weights, z) * self._response
+
+
+class LaggedPreconditioner:
+    """PETSc's preconditioner for the Hessian at an earlier state.
+
+    It is refreshed once the iterations lost to its age have cost as much as a refresh, so it
+    costs at most about twice what the best schedule would. With `kind = "direct"` it is
+    MUMPS's factor of the present Hessian.
+    """
+
+    def __init__(self, operators: Operators, kind: str) -> None:
+        self._operators = operators
+        if kind == "auto":
+            kind = "schwarz" if operators.metric.getSize()[0] > SCHWARZ_ABOVE else "lagged"
+        self.kind = kind
+        self.refreshes = 0
+        self._pc: PETSc.PC | None = None
+        self._inverse: AtFixedMass | None = None
+        self._lost = np.inf
+        self._best_pace = np.inf
+
+    def expire(self) -> None:
+        self._lost = np.inf
+
+    def record(self, iterations: int, digits: float) -> None:
+        """Note that a linear solve gained `digits` in `iterations`."""
+        if digits >= 1:
+            self._best_pace = min(self._best_pace, iterations / digits)
+        self._lost += max(iterations - 1 - max(digits, 1) * min(self._best_pace, iterations), 0)
+
+    def inverse(self, u: Floats, rates: Floats, moving: Bools) -> AtFixedMass:
+        """`rates` must make the Hessian at u definite."""
+        if self.kind == "direct" or self._lost > _REFRESH_COST:
+            self._refresh(self._operators.hessian(u, rates))
+        unchanged = self._inverse is not None and np.array_equal(self._inverse.moving, moving)
+        if not self._operators.least(unchanged):
+            self._inverse = AtFixedMass(self._operators, self._pc, moving)
+        assert self._inverse is not None
+        return self._inverse
+
+    def _refresh(self, hessian: PETSc.Mat) -> None:
+        if self._pc is None:
+            if self.kind == "schwarz":
+                self._pc = schwarz(hessian, self._operators.space.unknown_positions())
+            else:
+                self._pc = cholesky(hessian, definite=self.kind != "direct")
+            self._pc.setFromOptions()
+        else:
+            # Into the same matrix, so that the ordering and the symbolic factor are kept.
+            hessian.copy(self._pc.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            hessian.destroy()
+        self._pc.setUp()
+        self._pc.setUpOnBlocks()
+        self._inverse = None
+        if not self._operators.least(self._pc.getFailedReason() == 0):
+            self._pc = None
+            raise SolverError("the step's Hessian could not be factored")
+        self.refreshes += 1
+        self._lost, self._best_pace = 0, np.inf

@@ -1,0 +1,168 @@
+"""The space of (c, q, g) on a distributed mesh: its measures, its nodes and its unknowns."""
+
+from __future__ import annotations
+
+import firedrake as fd
+import numpy as np
+from finat.quadrature import make_quadrature
+from mpi4py import MPI
+
+from fesmectic.arrays import Floats, Ints
+from fesmectic.fe.mesh import DistributedMesh, reference_nodes
+from fesmectic.geometry import lagrange
+from fesmectic.geometry.mesh import determinant
+from fesmectic.parallel import Comm
+from fesmectic.problem.data import Problem
+
+
+class Space:
+    """c and q = (q11, q12) are continuous of degree k; the slope g has degree k − 1 on each facet.
+
+    A state is the owned values of c, then of q, then of g. Its `unknowns` are those that no wall
+    fixes, less g on the inner facets, which the energy never sees. "Nodal" arrays hold
+    (c, q11, q12) at the local nodes, the halo's included.
+
+    The cells' maps have degree k on every mesh, unless `order` says otherwise, so that one set
+    of compiled kernels serves straight and curved walls alike.
+    """
+
+    def __init__(self, problem: Problem, comm: Comm, order: int | None = None) -> None:
+        self.comm, self.plane, self.degree = comm, problem.mesh, problem.degree
+        self._distributed = distributed = DistributedMesh(self.plane, order or self.degree, comm)
+        self.mesh, self.cells, self.owned = distributed.mesh, distributed.cells, distributed.owned
+        c = fd.FunctionSpace(self.mesh, "CG", self.degree, variant="spectral")
+        q = fd.VectorFunctionSpace(self.mesh, "CG", self.degree, variant="spectral")
+        g = fd.FunctionSpace(self.mesh, "HDiv Trace", self.degree - 1, variant="spectral")
+        self.mixed = c * q * g
+        self.node_count = c.node_set.size
+        self.size = 3 * self.node_count + g.node_set.size
+        self._scratch = fd.Function(self.mixed)
+        self._halo = fd.Function(fd.VectorFunctionSpace(self.mesh, c.ufl_element(), dim=3))
+
+        self.reference = reference_nodes(c)
+        self.cell_nodes = distributed.cell_nodes(c)
+        self.to_lattice = np.linalg.inv(lagrange.basis(self.degree, self.reference))
+
+        # One rule serves the entropy, its derivatives and the admissibility check. Its weights
+        # are positive, and it is symmetric, so it does not depend on the order of the vertices.
+        rule_degree = 2 * self.degree + 2
+        self.rule = make_quadrature(c.finat_element.cell, rule_degree)
+        self.at_quadrature = self.tabulate(self.rule.point_set.points)
+        self.dx = fd.dx(domain=self.mesh, degree=rule_degree)
+        self.dS = fd.dS(domain=self.mesh, degree=2 * self.degree)
+        self.ds = fd.ds(domain=self.mesh, degree=2 * self.degree)
+
+        local_cell = np.full(self.plane.cells, -1)
+        local_cell[self.cells] = np.arange(len(self.cells))
+        self.edges = np.flatnonzero(local_cell[self.plane.edges[:, 0]] >= 0)
+        self._edge_cells = local_cell[self.plane.edges[self.edges, 0]]
+        self.edge_nodes = self._along_edges(c, lagrange.lobatto(self.degree))
+        self._edge_slopes = self._along_edges(g, lagrange.gauss(self.degree)[0])
+
+        self.wall_q = fd.Function(q)
+        self._measure_cells(problem.walls.strength)
+        self._choose_unknowns(problem)
+
+    def _along_edges(self, space: fd.FunctionSpace, parameters: Floats) -> Ints:
+        """Shape (local boundary edges, m): the nodes of `space` at `parameters` along each."""
+        columns = _columns_on_sides(space, parameters)[self.plane.edges[self.edges, 1]]
+        return self._distributed.cell_nodes(space)[self._edge_cells[:, None], columns]
+
+    def _measure_cells(self, strength: Floats) -> None:
+        """|F| and |K| for the penalty, each at its worst over a curved cell; and W on the wall."""
+        facets = fd.FunctionSpace(self.mesh, "HDiv Trace", 0)
+        cells = fd.FunctionSpace(self.mesh, "DG", 0)
+        self.facet_length, self.strength = fd.Function(facets), fd.Function(facets)
+        self.cell_area = fd.Function(cells)
+        order, middle = self.plane.order, np.array([0.5])
+
+        jacobians = self.plane.jacobians(lagrange.lattice(order), self.cells)
+        areas = determinant(jacobians).min(axis=1) / 2
+        self.cell_area.dat.data_wo_with_halos[cells.cell_node_map().values_with_halo[:, 0]] = areas
+        cell_facets = self._distributed.cell_nodes(facets)[
+            :, _columns_on_sides(facets, middle)[:, 0]
+        ]
+        for side, points in enumerate(lagrange.side_points(lagrange.lobatto(order))):
+            velocity = self.plane.jacobians(points, self.cells) @ (points[-1] - points[0])
+            lengths = np.linalg.norm(velocity, axis=-1).max(axis=1)
+            self.facet_length.dat.data_wo_with_halos[cell_facets[:, side]] = lengths
+        weak = np.where(np.isfinite(strength), strength, 0.0)[self.edges]
+        self.strength.dat.data_wo_with_halos[self._along_edges(facets, middle)[:, 0]] = weak
+
+    def _choose_unknowns(self, problem: Problem) -> None:
+        anchored = problem.walls.anchored
+        fixed = np.zeros((len(self._halo.dat.data_ro_with_halos), 3))
+        fixed[self.edge_nodes[anchored[self.edges]], 0] = 1
+        fixed[self.edge_nodes[np.isinf(problem.walls.strength[self.edges])], 1:] = 1
+        moving_slope = np.repeat(anchored[:, None], self.degree, axis=1)
+        self.unknowns = np.flatnonzero(self.state(1 - fixed, moving_slope))
+        self.component = np.searchsorted(
+            [self.node_count, 3 * self.node_count], self.unknowns, side="right"
+        )
+        """For each unknown, 0 if it is a value of c, 1 of q, 2 of g."""
+
+    def unknown_positions(self) -> Floats:
+        """Shape (unknowns, 2): where each unknown sits."""
+        points = self.plane.positions(self.reference, self.cells)
+        on_wall = self.plane.wall_points(lagrange.gauss(self.degree)[0])
+        along = [
+            self.state(self.scatter(points[..., [axis] * 3]), on_wall[..., axis]) for axis in (0, 1)
+        ]
+        return np.column_stack(along)[self.unknowns]
+
+    def tabulate(self, points: Floats) -> Floats:
+        """Shape (points, nodes): takes a cell's nodal values to those at reference points."""
+        return lagrange.basis(self.degree, points) @ self.to_lattice
+
+    def evaluate(self, u: Floats, table: Floats) -> Floats:
+        """Shape (owned cells, points, 3): u at the points of `table`."""
+        by_field = self.nodal(u).T.take(self.cell_nodes[: self.owned], axis=1)
+        return np.moveaxis(by_field @ table.T, 0, -1)
+
+    def nodal(self, u: Floats) -> Floats:
+        n = self.node_count
+        return self.with_halo(np.column_stack([u[:n], u[n : 3 * n].reshape(n, 2)]))
+
+    def with_halo(self, nodal: Floats) -> Floats:
+        """A nodal array, with the halo's rows taken from the ranks that own them."""
+        self._halo.dat.data_wo[:] = nodal[: self.node_count]
+        return self._halo.dat.data_ro_with_halos.copy()
+
+    def wall_slope(self, u: Floats) -> Floats:
+        """Shape (edges, degree): g at the Gauss points of every boundary edge, on every rank."""
+        self.load(u, self._scratch)
+        mine = self._edge_cells < self.owned
+        slope = np.zeros((len(self.plane.edges), self.degree))
+        slope[self.edges[mine]] = self._scratch.dat[2].data_ro_with_halos[self._edge_slopes[mine]]
+        self.comm.Allreduce(MPI.IN_PLACE, slope)
+        return slope
+
+    def state(self, nodal: Floats, wall_slope: Floats) -> Floats:
+        """The inverse of `nodal` and `wall_slope`."""
+        n = self.node_count
+        g = np.zeros(self._scratch.dat[2].dataset.total_size)
+        g[self._edge_slopes] = wall_slope[self.edges]
+        return np.concatenate([nodal[:n, 0], nodal[:n, 1:].ravel(), g[: self.size - 3 * n]])
+
+    def scatter(self, cell_values: Floats) -> Floats:
+        """A nodal array from values (local cells, nodes, 3) that agree where cells meet."""
+        nodal = np.zeros_like(self._halo.dat.data_ro_with_halos)
+        nodal[self.cell_nodes] = cell_values
+        return self.with_halo(nodal)
+
+    def load(self, u: Floats, function: fd.Function) -> None:
+        parts = np.split(u, [self.node_count, 3 * self.node_count])
+        for dat, part in zip(function.dat, parts, strict=True):
+            dat.data_wo.reshape(-1)[:] = part
+
+    @staticmethod
+    def unload(function: fd.Function | fd.Cofunction) -> Floats:
+        return np.concatenate([dat.data_ro.ravel() for dat in function.dat])
+
+
+def _columns_on_sides(space: fd.FunctionSpace, parameters: Floats) -> Ints:
+    """Shape (3, m): which of a cell's nodes lie at `parameters` along each of its sides."""
+    offsets = lagrange.side_points(parameters)[:, :, None] - reference_nodes(space)
+    distance = np.abs(offsets).sum(axis=-1)
+    assert distance.min(axis=-1).max() < 1e-12, "the element's nodes are not where we expect"
+    return distance.argmin(axis=-1)

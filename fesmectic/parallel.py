@@ -1,0 +1,57 @@
+"""Keeps MPI ranks in agreement, errors included. A serial run needs no MPI."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from fesmectic.errors import FesmecticError, SetupError
+
+T = TypeVar("T")
+Comm = Any
+"""An mpi4py communicator, or `Serial`."""
+
+_LAUNCHER_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+
+
+class Serial:
+    """The communicator of one process."""
+
+    rank = 0
+    size = 1
+
+    def bcast(self, value: T, root: int = 0) -> T:
+        return value
+
+    def allgather(self, value: T) -> list[T]:
+        return [value]
+
+
+def world() -> Comm:
+    """All the ranks that were launched together."""
+    if not any(name in os.environ for name in _LAUNCHER_VARIABLES):
+        return Serial()
+    try:
+        from mpi4py import MPI
+    except ImportError:
+        raise SetupError("running under MPI needs mpi4py. Run `fesmectic setup`.") from None
+    return MPI.COMM_WORLD
+
+
+def on_all(comm: Comm, action: Callable[[], T]) -> T:
+    """Run `action`, which must not communicate. If it fails on any rank, it fails on all."""
+    failure: Exception | None = None
+    try:
+        result = action()
+    except (FesmecticError, OSError, MemoryError) as error:
+        failure = error
+    for reported in comm.allgather(failure):
+        if reported is not None:
+            raise failure or reported
+    return result
+
+
+def on_root(comm: Comm, action: Callable[[], T]) -> T:
+    """Run `action` on rank 0, and give every rank its result or its error."""
+    return comm.bcast(on_all(comm, lambda: action() if comm.rank == 0 else None), root=0)

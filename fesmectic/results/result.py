@@ -1,0 +1,129 @@
+"""Reads a result folder, and draws from it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fesmectic.errors import InputError
+from fesmectic.problem.data import Problem
+from fesmectic.results import formats
+from fesmectic.results.archive import read_json, replacing
+from fesmectic.results.state import State
+from fesmectic.textio import read_text
+
+if TYPE_CHECKING:
+    from fesmectic.case.schema import Case
+
+
+def history_lines(folder: Path, last_step: int) -> list[str]:
+    """The header and the rows up to the checkpoint. A killed run leaves more, or half of one."""
+    path = folder / formats.HISTORY
+    lines = read_text(path).splitlines()[: last_step + 2]
+    steps = [line.partition(",")[0] for line in lines[1:]]
+    if steps != [str(step) for step in range(last_step + 1)]:
+        raise InputError(
+            f"{path}: should have a row for each step from 0 to {last_step}. Restore it from a "
+            "copy, or go on in a new folder with start.from."
+        )
+    return lines
+
+
+class Result:
+    """A result folder. `summary` is its summary.json."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        if not self.folder.is_dir():
+            raise InputError(f"{folder}: there is no such folder. Give the --out of a run.")
+        has_summary = (self.folder / formats.SUMMARY).exists()
+        self.summary: dict[str, Any] = (
+            read_json(self.folder / formats.SUMMARY) if has_summary else {}
+        )
+        self._paths = formats.state_paths(self.folder)
+        if not self._paths:
+            raise InputError(f"{folder}: holds no stored state. Give the --out of a run.")
+
+    def __repr__(self) -> str:
+        return f"Result({str(self.folder)!r})"
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return formats.read_problem(self.folder / formats.PROBLEM)
+
+    def _read(self, path: Path) -> State:
+        header, fields = formats.read_state(path, self._problem)
+        return State(header["time"], header["energy"], fields)
+
+    @cached_property
+    def case(self) -> Case:
+        """The case as run."""
+        from fesmectic.case.file import read_case
+
+        return read_case(self.folder / formats.CASE)
+
+    @cached_property
+    def state(self) -> State:
+        """The last state."""
+        return self._read(self._paths[-1])
+
+    def states(self) -> Iterator[State]:
+        """Every stored state in order, read one at a time."""
+        return map(self._read, self._paths)
+
+    @cached_property
+    def history(self) -> dict[str, np.ndarray]:
+        """The columns of history.csv."""
+        lines = history_lines(self.folder, int(self._paths[-1].stem))
+        try:
+            table = np.loadtxt(lines[1:], delimiter=",", ndmin=2)
+        except ValueError as error:
+            raise InputError(f"{self.folder / formats.HISTORY}: is damaged: {error}") from None
+        counts = ("step", "newton_iterations")
+        return {
+            name: column.astype(int) if name in counts else column
+            for name, column in zip(lines[0].split(","), table.T, strict=False)
+        }
+
+    def plot(self) -> Path:
+        """Draw state.png."""
+        from fesmectic.pictures.state import state_figure
+
+        state, history = self.state, self.history
+        title = "steady state" if self.summary.get("status") == "steady" else f"t = {state.time:g}"
+        figure = state_figure(state._fields, history["time"], history["energy"], title)
+        with replacing(self.folder / formats.PICTURE) as partial:
+            figure.savefig(partial)
+        return self.folder / formats.PICTURE
+
+    def movie(self) -> Path:
+        """Draw movie.gif, with a frame for each stored state."""
+        from fesmectic.pictures.movie import write_movie
+
+        limits = float(self.history["c_min"].min()), float(self.history["c_max"].max())
+        with replacing(self.folder / formats.MOVIE) as partial:
+            write_movie(((state.time, state._fields) for state in self.states()), limits, partial)
+        return self.folder / formats.MOVIE
+
+    def export(self) -> Path:
+        """Write the stored states as a time series for ParaView."""
+        from fesmectic.results import paraview
+
+        series = []
+        for path in self._paths:
+            state, target = self._read(path), path.with_suffix(".vtu")
+            if not target.exists():
+                with replacing(target) as partial:
+                    paraview.write_state(partial, state._fields)
+            series.append((state.time, f"{formats.STATES}/{target.name}"))
+        with replacing(self.folder / formats.SERIES) as partial:
+            paraview.write_series(partial, series)
+        return self.folder / formats.SERIES
+
+    def _repr_png_(self) -> bytes:
+        return self.state._repr_png_()

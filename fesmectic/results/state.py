@@ -1,0 +1,86 @@
+"""One state of a run, as users hold it."""
+
+from __future__ import annotations
+
+import io
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fesmectic.arrays import Floats
+from fesmectic.errors import InputError
+from fesmectic.fields.base import Fields, Triangulated
+from fesmectic.model import admissible
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """c and Q at one time. The arrays have one entry for each of `points`, the mesh's nodes."""
+
+    time: float
+    energy: float
+    _fields: Fields = field(repr=False)
+
+    @cached_property
+    def _nodes(self) -> Triangulated:
+        return self._fields.triangulated()
+
+    @property
+    def points(self) -> Floats:
+        return self._nodes.points
+
+    @property
+    def triangles(self) -> np.ndarray:
+        """Straight triangles that join `points`, as Matplotlib's `tripcolor` takes them."""
+        return self._nodes.triangles
+
+    @property
+    def c(self) -> Floats:
+        return self._nodes.values[:, 0]
+
+    @property
+    def q11(self) -> Floats:
+        return self._nodes.values[:, 1]
+
+    @property
+    def q12(self) -> Floats:
+        return self._nodes.values[:, 2]
+
+    @property
+    def order(self) -> Floats:
+        """λmax(Q/c)"""
+        return admissible.order(self._nodes.values)
+
+    @property
+    def angle(self) -> Floats:
+        """The director's angle from the x axis, in degrees from 0 to 180."""
+        return np.degrees(admissible.director_angle(self._nodes.values)) % 180
+
+    def sample(self, points: ArrayLike) -> Floats:
+        """(c, q11, q12) at points of shape (..., 2); nan outside the container."""
+        places = np.asarray(points, dtype=float)
+        if places.shape[-1:] != (2,):
+            raise InputError(f"points must have the shape (..., 2), not {places.shape}.")
+        return self._fields.sample(places.reshape(-1, 2)).reshape(*places.shape[:-1], 3)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The concentration with the director, and the order. Rank 0 saves it to `path`."""
+        from fesmectic.parallel import world
+        from fesmectic.pictures.state import state_figure
+
+        figure = state_figure(self._fields, title=f"t = {self.time:g}, E = {self.energy:.10g}")
+        if path is not None and world().rank == 0:
+            figure.savefig(path)
+        return figure
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.plot().savefig(picture, format="png", dpi=100)
+        return picture.getvalue()

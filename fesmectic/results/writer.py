@@ -1,0 +1,97 @@
+"""Writes a result folder so that a kill at any instant leaves its last checkpoint whole.
+
+The history reaches the disk before the state that it leads to, and the state before the summary.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from fesmectic.arrays import Floats, Ints
+from fesmectic.parallel import Comm, on_root
+from fesmectic.problem.data import Problem
+from fesmectic.results import formats
+from fesmectic.results.archive import PARTIAL, write_json, write_text
+from fesmectic.results.result import history_lines
+from fesmectic.stepping.protocol import Share
+
+_DRAWN = (formats.PICTURE, formats.SERIES, formats.MOVIE, *formats.ANALYSIS)
+_RECORDS = (formats.SUMMARY, formats.HISTORY, formats.PROBLEM, formats.CASE)
+
+
+def own_files(folder: Path) -> list[Path]:
+    """The files that a run wrote, or would replace; the checkpoint first. Others are the user's."""
+    states = formats.state_paths(folder)[::-1]
+    views = [path for path in (folder / formats.STATES).glob("*.vtu") if path.stem.isdecimal()]
+    named = [folder / name for name in (*_DRAWN, *_RECORDS)]
+    return [path for path in (*states, *views, *named) if path.exists()]
+
+
+class Writer:
+    """Its methods are collective. Rank 0 alone writes, and shares its errors."""
+
+    def __init__(self, folder: Path, comm: Comm) -> None:
+        self._folder, self._comm = folder, comm
+
+    def begin(self, case_text: str, problem: Problem, resumed_step: int | None) -> None:
+        on_root(self._comm, lambda: self._begin(case_text, problem, resumed_step))
+
+    def _begin(self, case_text: str, problem: Problem, resumed_step: int | None) -> None:
+        folder = self._folder
+        if resumed_step is None:
+            lines, stale = [",".join(formats.COLUMNS)], own_files(folder)
+        else:
+            lines, stale = history_lines(folder, resumed_step), []
+        (folder / formats.STATES).mkdir(exist_ok=True)
+        for path in (*stale, *folder.glob(f"{PARTIAL}*"), *folder.glob(f"states/{PARTIAL}*")):
+            path.unlink()
+        write_text(folder / formats.CASE, case_text)
+        write_text(folder / formats.HISTORY, "\n".join(lines) + "\n")
+        if resumed_step is None:
+            formats.write_problem(folder / formats.PROBLEM, problem)
+
+    def add_row(self, row: Mapping[str, float]) -> None:
+        line = ",".join(str(row[name]) for name in formats.COLUMNS) + "\n"
+        on_root(self._comm, lambda: self._append(line, sync=False))
+
+    def _append(self, text: str, sync: bool) -> None:
+        path = self._folder / formats.HISTORY
+        try:
+            with path.open("a") as history:
+                history.write(text)
+                if sync:
+                    history.flush()
+                    os.fsync(history.fileno())
+        except OSError as error:
+            error.filename = str(path)
+            raise
+
+    def add_state(self, header: Mapping[str, Any], share: Share) -> None:
+        """Rank 0 takes the ranks' shares one at a time, so it never holds the whole state."""
+        comm = self._comm
+
+        def shares() -> Iterator[tuple[Ints, Floats]]:
+            yield share.rows, share.values
+            for rank in range(1, comm.size):
+                yield comm.recv(source=rank)
+
+        def write() -> None:
+            parts = shares()
+            try:
+                self._append("", sync=True)
+                path = formats.state_path(self._folder, header["step"])
+                formats.write_state(path, header, share.wall_slope, parts)
+            finally:
+                # The other ranks wait to send, even if the disk is full.
+                for _ in parts:
+                    pass
+
+        if comm.rank > 0:
+            comm.send((share.rows, share.values), dest=0)
+        on_root(comm, write)
+
+    def summarise(self, summary: Mapping[str, Any]) -> None:
+        on_root(self._comm, lambda: write_json(self._folder / formats.SUMMARY, summary))

@@ -1,0 +1,1 @@
+"""A case from start to end: set up, stepped, watched and recorded."""

@@ -1,0 +1,72 @@
+"""The flow as an iterator, for users who want the time loop in their own hands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+from fesmectic.arrays import Floats
+from fesmectic.case.file import with_keys
+from fesmectic.case.schema import Case
+from fesmectic.parallel import Comm, world
+from fesmectic.results.state import State
+from fesmectic.running.simulation import ExtraEnergy, Simulation, discretise, resolved
+from fesmectic.stepping.moment import Moment
+from fesmectic.stepping.protocol import Discretisation
+
+
+def history_row(discretisation: Discretisation, now: Moment) -> dict[str, Any]:
+    return {
+        "step": now.step,
+        "time": float(now.time),
+        "energy": float(now.energy),
+        **discretisation.measure(now.u)._asdict(),
+        "newton_iterations": now.newton_iterations,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A row of the history. Under MPI, ask for the last three properties on all ranks or none."""
+
+    step: int
+    time: float
+    energy: float
+    mean_concentration: float
+    c_min: float
+    c_max: float
+    order_max: float
+    newton_iterations: int
+    _discretisation: Discretisation = field(repr=False)
+    _u: Floats = field(repr=False)
+
+    @cached_property
+    def state(self) -> State:
+        return State(self.time, self.energy, self._discretisation.fields(self._u))
+
+    @cached_property
+    def residual(self) -> float:
+        """The flow's velocity, in its own norm."""
+        return self._discretisation.residual(self._u)
+
+    @cached_property
+    def energy_terms(self) -> dict[str, float]:
+        return self._discretisation.energy_terms(self._u)
+
+
+def flow(
+    case: Case, *, extra_energy: ExtraEnergy | None = None, comm: Comm = None, **time: Any
+) -> Iterator[Step]:
+    """The start and then each step, with nothing stored. Keywords replace those of [time]."""
+    comm = comm or world()
+    case = with_keys(case, {f"time.{key}": value for key, value in time.items()})
+    case, problem = resolved(case, comm)
+    discretisation = discretise(case, problem, comm, extra_energy)
+    simulation = Simulation(case, discretisation, comm)
+    now = simulation.first_moment()
+    for now in chain([now], simulation.moments(now)):  # noqa: B020
+        yield Step(**history_row(discretisation, now), _discretisation=discretisation, _u=now.u)
+    simulation.warn_if_unresolved(now)

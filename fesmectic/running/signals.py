@@ -1,0 +1,37 @@
+"""Holds SIGINT and SIGTERM back until every rank can stop at the same point."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fesmectic.errors import Interrupted
+from fesmectic.parallel import Comm
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class StopRequests:
+    def __init__(self, comm: Comm) -> None:
+        self._comm = comm
+        self._received = 0
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        is_main = threading.current_thread() is threading.main_thread()
+        before = {number: signal.signal(number, self._note) for number in STOP_SIGNALS if is_main}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _note(self, number: int, frame: object) -> None:
+        self._received = number
+
+    def poll(self) -> None:
+        """Collective. Raises Interrupted on every rank if any has had a signal."""
+        if number := max(self._comm.allgather(self._received)):
+            raise Interrupted(number)

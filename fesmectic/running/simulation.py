@@ -1,0 +1,128 @@
+"""A case set up for solving, and its moments one after another."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from typing import Any
+
+from fesmectic.analysis.stability import leave_saddle, stability
+from fesmectic.case.schema import Case
+from fesmectic.errors import FesmecticWarning, InputError, SetupError
+from fesmectic.fields.base import Fields
+from fesmectic.parallel import Comm, on_all, on_root
+from fesmectic.problem.data import Problem
+from fesmectic.problem.resolve import resolve
+from fesmectic.problem.starts import start_data
+from fesmectic.results.result import Result
+from fesmectic.stepping.march import march
+from fesmectic.stepping.moment import Moment
+from fesmectic.stepping.protocol import Discretisation
+
+ExtraEnergy = Callable[[Any, Any, Any], Any]
+"""A density in UFL, from c, Q and the position x."""
+
+STABILITY_LIMIT = 600_000
+"""Past this many unknowns a steady state's stability, which needs a factorisation, is not reported."""
+
+_MOST_SADDLES = 20
+
+
+def earlier_fields(case: Case) -> Fields | None:
+    """The last state of the result that `start.from` names."""
+    if case.start.from_ is None:
+        return None
+    try:
+        return Result(case.start.from_).state._fields
+    except InputError as error:
+        raise InputError(f"start.from: {error}") from None
+
+
+def method(case: Case) -> Any:
+    """The class of the case's discretisation. Only the finite elements import Firedrake."""
+    if case.space.method == "fd":
+        from fesmectic.fd.discretisation import FiniteDifferences
+
+        return FiniteDifferences
+    if find_spec("firedrake") is None:
+        raise SetupError("the finite elements need Firedrake. Run `fesmectic setup` to build it.")
+    from fesmectic.fe.discretisation import FiniteElements
+
+    return FiniteElements
+
+
+def discretise(
+    case: Case,
+    problem: Problem,
+    comm: Comm,
+    extra_energy: ExtraEnergy | None = None,
+    poll: Callable[[], None] = lambda: None,
+) -> Discretisation:
+    if case.space.method == "fe":
+        solver = case.solver
+        return method(case)(problem, comm, solver.linear, solver.petsc, extra_energy, poll)
+    if extra_energy is not None:
+        raise InputError('an extra energy is written in UFL, so it needs space.method = "fe".')
+    return method(case)(problem)
+
+
+def resolved(case: Case, comm: Comm) -> tuple[Case, Problem]:
+    """Rank 0 meshes and checks; every rank gets the answer or the refusal."""
+    return on_root(comm, lambda: resolve(case, earlier_fields(case)))
+
+
+class Simulation:
+    """`stable` and `lowest_eigenvalue` are set once a steady state has been reached and checked."""
+
+    def __init__(self, case: Case, discretisation: Discretisation, comm: Comm) -> None:
+        self.case, self.discretisation, self.comm = case, discretisation, comm
+        self.stable: bool | None = None
+        self.lowest_eigenvalue: float | None = None
+
+    def first_moment(self) -> Moment:
+        case, problem = self.case, self.discretisation.problem
+        start = on_all(self.comm, lambda: start_data(case, problem, earlier_fields(case)))
+        u = self.discretisation.first_state(start)
+        return Moment(u, 0, 0.0, self.discretisation.energy(u), 0, case.time.step)
+
+    def moments(self, now: Moment) -> Iterator[Moment]:
+        """Those after `now`, to the end."""
+        discretisation, time = self.discretisation, self.case.time
+        for _ in range(_MOST_SADDLES):
+            for now in march(discretisation, now, time, self.case.output.times):  # noqa: B020
+                yield now
+            too_large = discretisation.unknowns > STABILITY_LIMIT and time.saddle == "report"
+            if time.end != "steady" or time.saddle == "ignore" or too_large:
+                return
+            found = stability(discretisation, now.u, count=2)
+            self.stable, self.lowest_eigenvalue = found.stable, float(found.eigenvalues[0])
+            if found.stable:
+                return
+            lower = leave_saddle(discretisation, now.u, found) if time.saddle == "leave" else None
+            if lower is None:
+                break
+            self.stable = self.lowest_eigenvalue = None
+            now = now.then(lower, now.time + time.step, discretisation.energy(lower), 0, time.step)
+            yield now
+        else:
+            yield from march(discretisation, now, time)
+        self.warn(
+            f"the steady state is a saddle, not a minimum: a mode grows at the rate "
+            f'{-found.eigenvalues[0]:.3g}. Resume with time.saddle = "leave" to follow it downhill.'
+        )
+
+    def warn(self, message: str) -> None:
+        if self.comm.rank == 0:
+            warnings.warn(message, FesmecticWarning, stacklevel=2)
+
+    def warn_if_unresolved(self, now: Moment) -> bool:
+        """Warn of a state that leaves the admissible set between the quadrature points."""
+        place = self.discretisation.inadmissible_place(now.u)
+        if place is not None:
+            self.warn(
+                f"the mesh is too coarse near (x, y) = ({place[0]:.4g}, {place[1]:.4g}): at "
+                f"t = {now.time:g} the state leaves the admissible set there, between the "
+                "quadrature points. Raise space.refine or space.cells, or lower space.mesh_size."
+            )
+        return place is not None

@@ -1,0 +1,77 @@
+"""The way to a steady state that need not follow the flow, and the test for having arrived."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+from fesmectic.arrays import Floats
+from fesmectic.errors import SolverError
+from fesmectic.stepping.fixed import split_step
+from fesmectic.stepping.moment import Moment
+from fesmectic.stepping.protocol import Discretisation, energy_rounding
+
+LONGEST_STEP = 1e7
+_ATTEMPTS = 12
+
+
+class GrowingSteps:
+    """Linearly implicit steps on the unsplit energy, which become Newton's method as δt grows.
+
+    δt grows while the energy falls as its quadratic model predicts, and is cut when it does not.
+    """
+
+    def __init__(self, discretisation: Discretisation) -> None:
+        self._discretisation = discretisation
+
+    def advance(self, now: Moment, limit: float) -> Moment:
+        discretisation, dt = self._discretisation, now.next_dt
+        for count in range(1, _ATTEMPTS + 1):
+            change, agreement = self._attempt(now, dt)
+            if change is not None and agreement > 0.05:
+                growth = 4 if agreement > 0.75 else 1 if agreement > 0.25 else 0.5
+                u = now.u + change
+                next_dt = min(growth * dt, LONGEST_STEP)
+                return now.then(u, now.time + dt, discretisation.energy(u), count, next_dt)
+            dt /= 4
+        dt = now.next_dt
+        return split_step(discretisation, now, dt, now.time + dt, now.u)
+
+    def _attempt(self, now: Moment, dt: float) -> tuple[Floats | None, float]:
+        """A change of state, and the ratio of the energy's fall to the predicted one."""
+        discretisation = self._discretisation
+        try:
+            descent = discretisation.descent(now.u, dt)
+        except SolverError:
+            descent = None
+        if descent is None:
+            return None, 0.0
+        s = discretisation.feasible_fraction(now.u, descent.direction)
+        change = s * descent.direction
+        predicted = s * descent.slope + s**2 * descent.curvature / 2
+        actual = discretisation.energy_change(now.u, change)
+        rounding = energy_rounding(discretisation, now.energy)
+        if abs(predicted) < 10 * rounding and actual < rounding:
+            return change, 1.0
+        return change, actual / predicted if predicted < 0 else 0.0
+
+
+class SteadyTest:
+    """Steady means a residual under the tolerance, or stalled at the floor that rounding sets."""
+
+    def __init__(self, discretisation: Discretisation, tolerance: float, u: Floats) -> None:
+        self._discretisation, self._tolerance, self._u = discretisation, tolerance, u
+        self.residual = math.inf
+
+    @cached_property
+    def floor(self) -> float:
+        return self._discretisation.residual_floor(self._u)
+
+    def is_slow(self, before: Moment, after: Moment) -> bool:
+        """A cheap test that comes first: a step's own velocity is at most the flow's."""
+        velocity = self._discretisation.norm(after.u - before.u) / (after.time - before.time)
+        return velocity < max(self._tolerance, self.floor / 10)
+
+    def passes(self, u: Floats) -> bool:
+        previous, self.residual = self.residual, self._discretisation.residual(u)
+        return self.residual < self._tolerance or previous / 2 < self.residual < 10 * self.floor

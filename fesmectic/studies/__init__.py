@@ -1,0 +1,1 @@
+"""Questions asked of cases and results: check, compare, analyse, sweep and explore."""

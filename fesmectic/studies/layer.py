@@ -1,0 +1,33 @@
+"""The ideal layer of a model."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from fesmectic.case.schema import Model
+from fesmectic.model.layer import ideal_layer
+from fesmectic.model.onset import onset
+from fesmectic.parallel import on_root, world
+from fesmectic.results.archive import replacing
+
+
+def layer(model: Model, picture: str | os.PathLike[str] | None = None) -> dict[str, Any]:
+    """The periodic minimiser (`period` is None if it is uniform), and the `onset` of layers."""
+    found = ideal_layer(model.coefficients, model.concentration)
+    first = onset(model.coefficients)
+
+    def draw(path: Path) -> None:
+        from fesmectic.pictures.layer import layer_figure
+
+        with replacing(path) as partial:
+            layer_figure(found).savefig(partial)
+
+    if picture is not None:
+        on_root(world(), lambda: draw(Path(picture)))
+    names = ("period", "energy_density", "c_min", "c_max", "tilt")
+    # Where the phases separate instead, the wavelength is infinite, which JSON cannot hold.
+    start = first and {n: v if math.isfinite(v) else None for n, v in first._asdict().items()}
+    return {name: getattr(found, name) for name in names} | {"onset": start}
