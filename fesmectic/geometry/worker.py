@@ -73,12 +73,12 @@ def mesh_geo(path: str, size: float | None, max_cells: int, order: int) -> Answe
     option.setNumber("Mesh.MinimumCirclePoints", 12)
     gmsh.open(path)
     if model.getEntities(3):
-        return {"tags": [], "points": [], "blocks": [{"kind": "solid"}], "names": {}}
+        return {"tags": [], "points": [], "blocks": [{"kind": "solid"}], "cells": 0}
     surfaces = model.getEntities(2)
     # As when Gmsh saves: physical surfaces, if there are any, are the only ones that count.
     kept = [s for s in surfaces if model.getPhysicalGroupsForEntity(*s)] or surfaces
     if any(model.getType(*surface).startswith("Discrete") for surface in surfaces):
-        return _elements(gmsh, model.getEntities(1) + kept)
+        return _elements(gmsh, model.getEntities(1) + kept) | {"cells": _cell_count(gmsh)}
     if size is not None or not mesh.getElementTypes(2):
         factor = option.getNumber("Mesh.MeshSizeFactor")
         if size is not None:
@@ -86,11 +86,15 @@ def mesh_geo(path: str, size: float | None, max_cells: int, order: int) -> Answe
                 option.setNumber(bound, min(option.getNumber(bound), size / factor))
         option.setNumber("Mesh.ElementOrder", 1)
         if (cells := _forecast(gmsh, factor, 2 * max_cells)) > 2 * max_cells:
-            return {"forecast": cells}
+            return {"cells": cells}
         mesh.clear()
         mesh.generate(2)
     mesh.setOrder(1)
-    answer = _elements(gmsh, model.getEntities(1) + kept)
+    if (cells := _cell_count(gmsh)) > max_cells:
+        return {"cells": cells}
+    answer = _elements(gmsh, model.getEntities(1) + kept) | {"cells": cells}
+    lines = model.getEntities(1)
+    answer["periodic"] = any(mesh.getPeriodicNodes(*line)[0] != line[1] for line in lines)
     curves = [c for _, c in model.getBoundary(kept, oriented=False)]
     curves = [c for c in curves if model.getType(1, c) != "Line"]
     ends = [node for c in curves for node in mesh.getElementsByType(1, c)[1]]
@@ -102,6 +106,11 @@ def mesh_geo(path: str, size: float | None, max_cells: int, order: int) -> Answe
     return answer | {"curves": {"ends": ends, "nodes": nodes}}
 
 
+def _cell_count(gmsh: Any) -> float:
+    count = gmsh.option.getNumber
+    return count("Mesh.NbTriangles") + 2 * count("Mesh.NbQuadrangles")
+
+
 def _forecast(gmsh: Any, factor: float, limit: int) -> float:
     """The number of cells to expect, from how it grows over far coarser meshes."""
     gmsh.option.setNumber("General.AbortOnError", 0)  # So coarse a mesh may fail, harmlessly.
@@ -110,10 +119,11 @@ def _forecast(gmsh: Any, factor: float, limit: int) -> float:
         gmsh.option.setNumber("Mesh.MeshSizeFactor", factor * coarsening)
         gmsh.model.mesh.clear()
         gmsh.model.mesh.generate(2)
-        cells = gmsh.option.getNumber("Mesh.NbTriangles")
-        cells += 2 * gmsh.option.getNumber("Mesh.NbQuadrangles")
-        forecast, before = (cells - before) * coarsening**2 if cells > 4 * before else cells, cells
-        if forecast > limit and cells > 500:
+        cells = _cell_count(gmsh)
+        forecast, before = (cells - before) * coarsening**2 if cells > 16 * before else 0, cells
+        if cells < 1000:  # Too few to follow the law.
+            forecast = 0
+        if forecast > limit:
             break
     gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
     gmsh.option.setNumber("General.AbortOnError", 2)
