@@ -98,7 +98,7 @@ def _check_kinds(kinds: set[str]) -> None:
 
 def _check_plane(points: Floats) -> None:
     checks.refuse(
-        ~(np.abs(points) < 1e100).all(axis=1),
+        ~(np.abs(points).max(axis=1) < 1e100),
         points[:, :2],
         "a node's coordinate is NaN, infinite or absurdly large",
         "Make the mesh again.",

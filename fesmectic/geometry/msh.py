@@ -76,10 +76,16 @@ def read_msh(data: bytes, folder: Path, seconds: float) -> dict[str, Any]:
         with suppress(InputError):
             return child.ask("read_other", seconds, path=str(copy), file_format="gmsh") | names
     try:
-        return child.ask("read_msh", seconds, path=str(copy)) | names
+        answer = child.ask("read_msh", seconds, path=str(copy))
     except InputError as error:
         reason = str(error).replace(str(copy), "the mesh").rstrip(".")
         raise InputError(f"the file is damaged. {reason}. Save it in format 4.1 or 2.2.") from None
+    if not answer["blocks"]:
+        raise InputError(
+            "no element could be read: the file is damaged, or was saved with no cells. Mesh it "
+            "again (gmsh -2), with a Physical Surface if it has any physical group."
+        )
+    return answer | names
 
 
 def _decode(text: bytes) -> str:

@@ -73,9 +73,10 @@ def test_refinement_keeps_the_walls(annulus):
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
-def test_lowered_cells_conform_and_their_area_converges_at_twice_their_order(annulus, degree):
-    meshes = [with_order(refine(annulus, times), degree) for times in (1, 2)]
-    coarse, fine = (abs(mesh.area - annulus.area) for mesh in meshes)
+def test_lowered_cells_conform_and_their_area_converges_at_twice_their_order(degree):
+    disk = ellipse_mesh(1, 1, 0.5)  # In an annulus, the two walls' errors can cancel.
+    meshes = [with_order(refine(disk, times), degree) for times in (1, 2)]
+    coarse, fine = (abs(mesh.area - disk.area) for mesh in meshes)
     assert np.log2(coarse / fine) == pytest.approx(2 * degree, abs=0.2)
     middles = meshes[0].positions(lagrange.side_points(np.array([0.5]))[:, 0]).reshape(-1, 2)
     assert 2 * len(np.unique(middles.round(9), axis=0)) == len(middles) + len(meshes[0].edges)
