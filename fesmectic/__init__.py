@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import Any
 
 # Ranks, not threads, share the cores. This must be set before a BLAS is loaded.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
+if os.environ.setdefault("OMP_NUM_THREADS", "1") == "1":
+    os.environ.setdefault("OMP_THREAD_LIMIT", "1")  # CHOLMOD asks for four threads regardless
 
 # Each is imported when first used, so that `--help` and `setup` need no other package.
 _PUBLIC = {

@@ -53,7 +53,7 @@ class FiniteElements:
         self._extra_energy = extra_energy
         self._options = PetscOptions(petsc or {})
         self.space = Space(problem, self.comm)
-        self.operators = Operators(self.space, problem, extra_energy)
+        self.operators = Operators(self.space, problem, extra_energy, plain=linear == "direct")
         self.constraints = Constraints(self.operators)
         with self._options:
             self.newton = Newton(self.operators, self.constraints, linear, poll)
@@ -110,7 +110,7 @@ class FiniteElements:
         return CellFields(self.problem.mesh, values, share.wall_slope)
 
     def energy(self, u: Floats) -> float:
-        return self.operators.nonlinear_energy(u) + self.operators.quadratic_energy(u)
+        return self.operators.nonlinear(u).value + self.operators.quadratic_energy(u)
 
     def energy_terms(self, u: Floats) -> dict[str, float]:
         """The quadratic part is linear in the coefficients, so each is switched on in turn."""
@@ -129,13 +129,13 @@ class FiniteElements:
         if self.comm.allreduce(bool(space.strength.dat.data_ro.any()), MPI.LOR):
             terms["wall"] = wall
         if self._extra_energy is not None:
-            terms["extra"] = operators.nonlinear_energy(u) - terms["entropy"]
+            terms["extra"] = operators.nonlinear(u).value - terms["entropy"]
         return terms
 
     def energy_change(self, u: Floats, v: Floats) -> float:
         operators = self.operators
         midway = operators.quadratic_gradient(u + v / 2)
-        nonlinear = operators.nonlinear_energy(u + v) - operators.nonlinear_energy(u)
+        nonlinear = operators.nonlinear(u + v).value - operators.nonlinear(u).value
         return nonlinear + operators.dot(midway, v[self.space.unknowns])
 
     def _mean(self, u: Floats) -> float:
@@ -181,7 +181,7 @@ class FiniteElements:
         return math.sqrt(abs(self.operators.dot(force, self._inverse_metric(force))))
 
     def _force(self, u: Floats) -> Floats:
-        gradient = self.operators.nonlinear_gradient(u) + self.operators.quadratic_gradient(u)
+        gradient = self.operators.nonlinear(u).gradient + self.operators.quadratic_gradient(u)
         return self.constraints.mean_free(gradient, u)
 
     def residual(self, u: Floats) -> float:
@@ -238,7 +238,7 @@ class FiniteElements:
         if self._semi_implicit is None or self._semi_implicit[0] != dt:
             factor = cholesky(operators.shifted_stiffness(np.full(3, 1 / dt)), definite=False)
             self._semi_implicit = dt, AtFixedMass(operators, factor)
-        stepped = u - operators.padded(self._semi_implicit[1](self._force(u)))
+        stepped = u - self.space.padded(self._semi_implicit[1](self._force(u)))
         place = self._worst_place(stepped, self.space.rule.point_set.points)
         if place is not None:
             raise InadmissibleStep.at(place)

@@ -7,6 +7,7 @@ from functools import cached_property
 from firedrake.petsc import PETSc
 
 from fesmectic.arrays import Floats
+from fesmectic.fe.nonlinear import NonlinearAt
 from fesmectic.fe.operators import Operators
 
 
@@ -43,20 +44,20 @@ class Iterate:
         return self._operators.times(self.functional.shifted, self._offset)
 
     @cached_property
-    def nonlinear_energy(self) -> float:
-        return self._operators.nonlinear_energy(self.u)
+    def nonlinear(self) -> NonlinearAt:
+        return self._operators.nonlinear(self.u)
 
     @cached_property
     def value(self) -> float:
         """J(u), up to a constant."""
         mean_gradient = self.functional.base_gradient + self._bend / 2
-        return self.nonlinear_energy + self._operators.dot(self._offset, mean_gradient)
+        return self.nonlinear.value + self._operators.dot(self._offset, mean_gradient)
 
     @cached_property
     def gradient(self) -> Floats:
         quadratic = self.functional.base_gradient + self._bend
-        return self._operators.nonlinear_gradient(self.u) + quadratic
+        return self.nonlinear.gradient + quadratic
 
     def hessian_times(self, v: Floats) -> Floats:
-        nonlinear = self._operators.nonlinear_hessian_times(self.u, v)
+        nonlinear = self.nonlinear.hessian_times(v)
         return nonlinear + self._operators.times(self.functional.shifted, v)

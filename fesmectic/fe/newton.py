@@ -177,7 +177,7 @@ class Newton:
         self.preconditioner.record(ksp.its, math.log10(self._decrement / max(ksp.norm, 1e-300)))
         if ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_INDEFINITE_MAT:
             self._failure = Indefinite("the step's functional is not convex")
-        elif (found := self.lower_than(here, self._operators.padded(-y.array_r))) is None:
+        elif (found := self.lower_than(here, self._operators.space.padded(-y.array_r))) is None:
             self._failure = SolverError("the line search found no lower admissible state")
         else:
             self._iterate = found
@@ -187,7 +187,7 @@ class Newton:
     def lower_than(self, here: Iterate, direction: Floats) -> Iterate | None:
         """Backtrack along the projection of here + s·direction, from the longest feasible s."""
         operators, constraints = self._operators, self._constraints
-        rounding = 1e-13 * (abs(here.nonlinear_energy) + operators.mass)
+        rounding = 1e-13 * (abs(here.nonlinear.value) + operators.mass)
         for _ in range(40):
             u = constraints.projected(here.u + direction)
             change = u - here.u

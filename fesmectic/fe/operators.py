@@ -6,15 +6,17 @@ without assembly, and assembled only for a preconditioner.
 
 from __future__ import annotations
 
+from collections import deque
+
 import firedrake as fd
 import numpy as np
 from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from mpi4py import MPI
-from ufl import Form
 
 from fesmectic.arrays import Floats
 from fesmectic.fe import energy
+from fesmectic.fe.nonlinear import AssembledTerm, NonlinearAt, PointwiseEntropy
 from fesmectic.fe.space import Space
 from fesmectic.fe.start import on_walls
 from fesmectic.problem.data import Problem
@@ -23,55 +25,44 @@ from fesmectic.problem.data import Problem
 class Operators:
     """E(u) = N(u) + a quadratic, where N is the entropy and any extra term.
 
-    `u` stands for a state, and `x` or `v` for a vector of the unknowns alone.
+    `u` stands for a state, and `x` or `v` for a vector of the unknowns alone. With `plain`,
+    Firedrake assembles N's derivatives even where there is a quicker way.
     """
 
-    def __init__(self, space: Space, problem: Problem, extra: energy.ExtraEnergy | None) -> None:
+    def __init__(
+        self, space: Space, problem: Problem, extra: energy.ExtraEnergy | None, plain: bool
+    ) -> None:
         self.space, self.comm, self.coefficients = space, space.comm, problem.coefficients
         self.constants = k = energy.constants(problem.coefficients)
-        self._u, self._v = fd.Function(space.mixed), fd.Function(space.mixed)
-        self._dual = fd.Cofunction(space.mixed.dual())
-        first = self.comm.scan(space.size) - space.size
-        self._rows = PETSc.IS().createGeneral(
-            (first + space.unknowns).astype(PETSc.IntType), comm=self.comm
-        )
-
+        self._u = u = fd.Function(space.mixed)
         wall, _ = on_walls(space, problem)
         space.wall_q.dat.data_wo[:] = wall[: space.node_count, 1:]
-        nonlinear = energy.nonlinear_energy(self._u, k, space, extra)
-        quadratic = energy.quadratic_energy(self._u, k, space)
-        metric = energy.half_squared_norm(self._u, k, space)
-        gradient = fd.derivative(nonlinear, self._u)
-        self._nonlinear, self._quadratic = get_assembler(nonlinear), get_assembler(quadratic)
-        self._gradient = get_assembler(gradient)
-        self._hessian_action = get_assembler(fd.derivative(gradient, self._u, self._v))
-        self._hessian = fd.derivative(gradient, self._u)
+        self._nonlinear: AssembledTerm | PointwiseEntropy = (
+            AssembledTerm(space, energy.nonlinear_energy(u, k, space, extra), u)
+            if plain or extra is not None
+            else PointwiseEntropy(space, k)
+        )
+        self._recent: deque[NonlinearAt] = deque(maxlen=3)
 
         no_slope = np.zeros((len(space.plane.edges), space.degree))
         one = space.state(np.ones_like(wall) * [1, 0, 0], no_slope)
-        self.mass_weights = self._vector(fd.derivative(metric, self._u), one)
+        metric_gradient = fd.derivative(energy.half_squared_norm(u, k, space), u)
+        space.load(one, u)
+        self.mass_weights = space.vector(metric_gradient)
         """w with ∫ c = w·u"""
         self.area = self.dot(self.mass_weights, one)
         self.mass = problem.concentration * self.area
+        self.metric = space.matrix(fd.derivative(metric_gradient, u))
 
         wall[wall[:, 0] == 0, 0] = problem.concentration
         self.origin = space.state(wall, no_slope)
         """A state with the walls' values, about which the quadratic part is expanded."""
-        quadratic_gradient = fd.derivative(quadratic, self._u)
-        self._origin_gradient = self._vector(quadratic_gradient, self.origin)[space.unknowns]
-        self.stiffness = self._matrix(fd.derivative(quadratic_gradient, self._u))
-        self.metric = self._matrix(fd.derivative(fd.derivative(metric, self._u), self._u))
+        quadratic = energy.quadratic_energy(u, k, space)
+        self._quadratic = get_assembler(quadratic)
+        space.load(self.origin, u)
+        self._origin_gradient = space.vector(fd.derivative(quadratic, u))[space.unknowns]
+        self.stiffness = space.matrix(fd.derivative(fd.derivative(quadratic, u), u))
         self._in, self._out = self.metric.createVecs()
-
-    def _vector(self, form: Form, u: Floats) -> Floats:
-        self.space.load(u, self._u)
-        return self.space.unload(get_assembler(form).assemble(self._dual))
-
-    def _matrix(self, form: Form) -> PETSc.Mat:
-        whole = get_assembler(form, mat_type="aij").assemble().petscmat
-        matrix = whole.createSubMatrix(self._rows, self._rows)
-        whole.destroy()
-        return matrix
 
     def dot(self, first: Floats, second: Floats) -> float:
         return float(self.comm.allreduce(first @ second))
@@ -89,39 +80,25 @@ class Operators:
         (solver.solve if isinstance(solver, PETSc.KSP) else solver.apply)(self._in, self._out)
         return self._out.array_r.copy()
 
-    def padded(self, v: Floats) -> Floats:
-        """The change of state that v makes."""
-        change = np.zeros(self.space.size)
-        change[self.space.unknowns] = v
-        return change
-
-    def nonlinear_energy(self, u: Floats) -> float:
-        self.space.load(u, self._u)
-        return float(self._nonlinear.assemble())
+    def nonlinear(self, u: Floats) -> NonlinearAt:
+        """States never change in place, so the last few are recognised by identity."""
+        for known in self._recent:
+            if known.u is u:
+                return known
+        self._recent.appendleft(self._nonlinear.at(u))
+        return self._recent[0]
 
     def entropy(self, u: Floats) -> float:
-        self.space.load(u, self._u)
-        return float(
-            fd.assemble(energy.nonlinear_energy(self._u, self.constants, self.space, None))
-        )
+        return PointwiseEntropy(self.space, self.constants).at(u).value
 
     def quadratic_energy(self, u: Floats) -> float:
         """From the form: as uᵀAu/2 it would lose four digits to cancellation."""
         self.space.load(u, self._u)
         return float(self._quadratic.assemble())
 
-    def nonlinear_gradient(self, u: Floats) -> Floats:
-        self.space.load(u, self._u)
-        return self.space.unload(self._gradient.assemble(self._dual))[self.space.unknowns]
-
     def quadratic_gradient(self, u: Floats) -> Floats:
         offset = (u - self.origin)[self.space.unknowns]
         return self._origin_gradient + self.times(self.stiffness, offset)
-
-    def nonlinear_hessian_times(self, u: Floats, v: Floats) -> Floats:
-        self.space.load(u, self._u)
-        self.space.load(self.padded(v), self._v)
-        return self.space.unload(self._hessian_action.assemble(self._dual))[self.space.unknowns]
 
     def shifted_stiffness(self, rates: Floats) -> PETSc.Mat:
         """The quadratic part's Hessian plus the metric, whose c, q and g blocks `rates` scale."""
@@ -135,11 +112,8 @@ class Operators:
 
     def hessian(self, u: Floats, rates: Floats) -> PETSc.Mat:
         """E″(u) + rates·metric, assembled."""
-        self.space.load(u, self._u)
-        nonlinear = self._matrix(self._hessian)
         total = self.shifted_stiffness(rates)
-        total.axpy(1.0, nonlinear, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        nonlinear.destroy()
+        self.nonlinear(u).add_hessian(total)
         return total
 
     def splitting_rates(self, dt: float) -> Floats:

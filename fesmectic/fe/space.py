@@ -5,7 +5,11 @@ from __future__ import annotations
 import firedrake as fd
 import numpy as np
 from finat.quadrature import make_quadrature
+from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
 from mpi4py import MPI
+from pyop2 import op2
+from ufl import Form
 
 from fesmectic.arrays import Floats, Ints
 from fesmectic.fe.mesh import DistributedMesh, reference_nodes
@@ -36,7 +40,7 @@ class Space:
         self.mixed = c * q * g
         self.node_count = c.node_set.size
         self.size = 3 * self.node_count + g.node_set.size
-        self._scratch = fd.Function(self.mixed)
+        self._scratch, self._dual = fd.Function(self.mixed), fd.Cofunction(self.mixed.dual())
         self._halo = fd.Function(fd.VectorFunctionSpace(self.mesh, c.ufl_element(), dim=3))
 
         self.reference = reference_nodes(c)
@@ -45,7 +49,7 @@ class Space:
 
         # One rule serves the entropy, its derivatives and the admissibility check. Its weights
         # are positive, and it is symmetric, so it does not depend on the order of the vertices.
-        rule_degree = 2 * self.degree + 2
+        self.rule_degree = rule_degree = 2 * self.degree + 2
         self.rule = make_quadrature(c.finat_element.cell, rule_degree)
         self.at_quadrature = self.tabulate(self.rule.point_set.points)
         self.dx = fd.dx(domain=self.mesh, degree=rule_degree)
@@ -100,6 +104,43 @@ class Space:
             [self.node_count, 3 * self.node_count], self.unknowns, side="right"
         )
         """For each unknown, 0 if it is a value of c, 1 of q, 2 of g."""
+        first = self.comm.scan(self.size) - self.size
+        rows = (first + self.unknowns).astype(PETSc.IntType)
+        self._rows = PETSc.IS().createGeneral(rows, comm=self.comm)
+        count = len(self.unknowns)
+        numbers = self.padded(np.arange(count) + self.comm.scan(count) - count + 1.0)
+        self.unknown_numbers = self.nodal(numbers).astype(PETSc.IntType) - 1
+        """Nodal: each value's row in the matrices, or −1 if a wall fixes it."""
+
+    def padded(self, v: Floats) -> Floats:
+        """The change of state that a vector of the unknowns makes."""
+        change = np.zeros(self.size)
+        change[self.unknowns] = v
+        return change
+
+    def vector(self, form: Form) -> Floats:
+        """A linear form, laid out as a state."""
+        dual = get_assembler(form).assemble(self._dual)
+        return np.concatenate([dat.data_ro.ravel() for dat in dual.dat])
+
+    def matrix(self, form: Form) -> PETSc.Mat:
+        """A bilinear form on the unknowns."""
+        whole = get_assembler(form, mat_type="aij").assemble().petscmat
+        matrix = whole.createSubMatrix(self._rows, self._rows)
+        whole.destroy()
+        return matrix
+
+    def summed(self, nodes: Ints, parts: Floats) -> Floats:
+        """On the unknowns, the sums over all ranks of `parts` (3, *nodes.shape) at their nodes."""
+        dat = self._halo.dat
+        sums = dat.data_wo_with_halos
+        for field, part in enumerate(parts):
+            sums[:, field] = np.bincount(nodes.ravel(), part.ravel(), len(sums))
+        dat.local_to_global_begin(op2.INC)
+        dat.local_to_global_end(op2.INC)
+        owned = dat.data_ro
+        no_slope = np.zeros(self.size - owned.size)
+        return np.concatenate([owned[:, 0], owned[:, 1:].ravel(), no_slope])[self.unknowns]
 
     def unknown_positions(self) -> Floats:
         """Shape (unknowns, 2): where each unknown sits."""
@@ -154,10 +195,6 @@ class Space:
         parts = np.split(u, [self.node_count, 3 * self.node_count])
         for dat, part in zip(function.dat, parts, strict=True):
             dat.data_wo.reshape(-1)[:] = part
-
-    @staticmethod
-    def unload(function: fd.Function | fd.Cofunction) -> Floats:
-        return np.concatenate([dat.data_ro.ravel() for dat in function.dat])
 
 
 def _columns_on_sides(space: fd.FunctionSpace, parameters: Floats) -> Ints:

@@ -64,4 +64,4 @@ def lowest_modes(operators: Operators, u: Floats, count: int) -> tuple[Floats, l
             x -= operators.dot(x, operators.times(metric, earlier)) * earlier
         modes.append(x / np.sqrt(operators.dot(x, operators.times(metric, x))))
     solver.destroy()
-    return np.array(values), [operators.padded(mode) for mode in modes]
+    return np.array(values), [operators.space.padded(mode) for mode in modes]
