@@ -32,31 +32,39 @@ APT_PACKAGES = (
     "libxft2",
 )
 
+# What the compiled wheels link against. The name of rtree's library holds a hash.
+_LINKED = ("numpy==2.4.6", "mpi4py==4.1.2", "rtree==1.4.1", "firedrake-rtree==2026.3.0")
+
 # The setuptools of a new environment is too old for h5py, and PETSc needs patchelf.
 BUILD_TOOLS = (
-    "setuptools>=77",
-    "wheel",
+    *_LINKED,
+    "cmake==4.5.1",
     "Cython==3.3.2",
-    "numpy==2.4.6",
-    "pybind11",
-    "pkgconfig",
+    "ninja==1.13.2",
+    "patchelf==0.19.3.0",
     "petsctools==2026.1",
-    "mpi4py==4.1.2",
-    "scikit-build-core",
-    "cmake",
-    "ninja",
-    "patchelf",
-    "rtree",
-    "firedrake-rtree==2026.3.0",
+    "pkgconfig==1.6.0",
+    "pybind11==3.1.0",
+    "scikit-build-core==1.2.1",
+    "setuptools==84.2.1",
+    "wheel==0.48.0",
 )
 
-RUNTIME = (
-    "firedrake==2026.10.0",
+# Firedrake's dependencies that turn forms into code. It leaves most of their versions open.
+_FORM_COMPILERS = (
+    "cgen==2025.1",
+    "codepy==2025.1",
     "fenics-ufl==2026.2.0",
     "firedrake-fiat==2026.10.0",
-    "loopy==2025.2",
+    "genpy==2022.1",
     "islpy==2026.1",
+    "loopy==2025.2",
     "pyadjoint-ad==2026.10.0",
+    "pymbolic==2025.1",
+    "pytools==2026.1.1",
+    "recursivenodes==0.2.0",
+    "symengine==0.16.0",
+    "sympy==1.14.0",
 )
 
 
@@ -69,6 +77,10 @@ class Wheel:
     minutes: float
     needs: tuple[str, ...] = ()
     environment: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def pin(self) -> str:
+        return f"{self.name}=={self.version}"
 
 
 def _petsc_options() -> str:
@@ -116,8 +128,11 @@ WHEELS = (
     Wheel("slepc4py", "3.26.0", 1, ("slepc", "petsc4py"), _GLUE),
 )
 
+# With all that is installed by then named again, pip has no reason to replace any of it.
+RUNTIME = (*(wheel.pin for wheel in WHEELS), *_LINKED, *_FORM_COMPILERS)
+
 
 def fingerprint() -> str:
     """Names the interpreter and the pins, so that cached wheels serve only where they fit."""
-    pins = " ".join(f"{wheel.name}=={wheel.version}" for wheel in WHEELS)
+    pins = " ".join(wheel.pin for wheel in WHEELS)
     return f"{sysconfig.get_config_var('SOABI')}-{hashlib.sha256(pins.encode()).hexdigest()[:8]}"

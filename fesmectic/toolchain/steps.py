@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import os
+import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from fesmectic.errors import SetupError
 
-_HEARTBEAT_SECONDS = 60
-
 
 def say(message: str) -> None:
-    print(f"fesmectic setup: {message}", file=sys.stderr, flush=True)
+    # One write, since threads speak at once.
+    print(f"fesmectic setup: {message}\n", end="", file=sys.stderr, flush=True)
 
 
 class Steps:
@@ -23,6 +25,7 @@ class Steps:
 
     def __init__(self, logs: Path) -> None:
         self.logs = logs
+        self._stopping = threading.Event()
         self.environment = {
             # A PETSc of the user's own would be linked in place of the one we build.
             key: value
@@ -41,6 +44,8 @@ class Steps:
         environment: Mapping[str, str] | None = None,
         minutes: float | None = None,
     ) -> None:
+        if self._stopping.is_set():
+            raise KeyboardInterrupt
         self.logs.mkdir(parents=True, exist_ok=True)
         log = self.logs / f"{name}.log"
         say(f"{name} ..." + (f" (about {minutes:g} min on two cores)" if minutes else ""))
@@ -53,18 +58,32 @@ class Steps:
                 stderr=subprocess.STDOUT,
                 env=self.environment | dict(environment or {}),
             )
-            while process.returncode is None:
-                try:
-                    process.wait(_HEARTBEAT_SECONDS)
-                except subprocess.TimeoutExpired:
-                    say(f"{name} is still running, {(time.monotonic() - began) / 60:.0f} min")
+        try:
+            self._wait(name, process)
+        finally:
+            if process.poll() is None:
+                _end(process)
         if process.returncode != 0:
+            say(f"{name} did not finish")
             tail = "\n".join(log.read_text(errors="replace").splitlines()[-8:])
             raise SetupError(
                 f'the step "{name}" failed. Its log is {log}, and ends:\n{tail}\n'
-                "Mend the cause and run the set-up again: it resumes at this step."
+                "Mend the cause and run the set-up again: what was built is kept."
             )
         say(f"{name} done in {time.monotonic() - began:.0f} s")
+
+    def _wait(self, name: str, process: subprocess.Popen[bytes]) -> None:
+        began, minutes = time.monotonic(), 0
+        while process.poll() is None:
+            if self._stopping.wait(0.02):
+                raise KeyboardInterrupt
+            if time.monotonic() - began > 60 * (minutes + 1):
+                minutes += 1
+                say(f"{name} is still running, {minutes} min")
+
+    def stop(self) -> None:
+        """End the commands that other threads are running, and start no more."""
+        self._stopping.set()
 
     def pip(
         self,
@@ -74,3 +93,26 @@ class Steps:
         minutes: float | None = None,
     ) -> None:
         self.run(name, [sys.executable, "-m", "pip", *arguments], environment, minutes)
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    """End a command and its compilers. On SIGINT, pip clears its temporary folders."""
+    family = _with_descendants(process.pid)
+    for number in (signal.SIGINT, signal.SIGKILL):
+        for pid in family:
+            with suppress(OSError):
+                os.kill(pid, number)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(3)
+
+
+def _with_descendants(pid: int) -> list[int]:
+    children: dict[int, list[int]] = {}
+    for status in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            parent = status.read_bytes().rpartition(b")")[2].split()[1]
+            children.setdefault(int(parent), []).append(int(status.parent.name))
+    family = [pid]
+    for member in family:
+        family += children.get(member, [])
+    return family
