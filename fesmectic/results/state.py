@@ -28,6 +28,11 @@ class State:
     energy: float
     _fields: Fields = field(repr=False)
 
+    @property
+    def fields(self) -> Fields:
+        """The mesh and the `wall_slope` too, in the form that `fesmectic.pictures` takes."""
+        return self._fields
+
     @cached_property
     def _nodes(self) -> Triangulated:
         return self._fields.triangulated()
