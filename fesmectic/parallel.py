@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import os
+import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from fesmectic.errors import FesmecticError, SetupError
+from fesmectic.errors import SetupError
 
 T = TypeVar("T")
 Comm = Any
 """An mpi4py communicator, or `Serial`."""
 
-_LAUNCHER_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+_LAUNCHER_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMI_RANK", "PMIX_RANK")
 
 
 class Serial:
@@ -44,12 +45,20 @@ def on_all(comm: Comm, action: Callable[[], T]) -> T:
     failure: Exception | None = None
     try:
         result = action()
-    except (FesmecticError, OSError, MemoryError) as error:
+    except Exception as error:
         failure = error
-    for reported in comm.allgather(failure):
+    for reported in comm.allgather(failure and _portable(failure)):
         if reported is not None:
             raise failure or reported
     return result
+
+
+def _portable(error: Exception) -> Exception:
+    """Not every library's error can be sent to another rank."""
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
 
 
 def on_root(comm: Comm, action: Callable[[], T]) -> T:

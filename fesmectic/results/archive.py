@@ -7,13 +7,16 @@ import json
 import os
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fesmectic.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial-"
@@ -32,7 +35,8 @@ def replacing(path: Path) -> Iterator[Path]:
         error.filename = str(path)
         raise
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
 def _sync(path: Path) -> None:
@@ -46,6 +50,14 @@ def _sync(path: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8")
+
+
+def write_picture(path: str | os.PathLike[str], figure: Figure) -> None:
+    path, known = Path(path), figure.canvas.get_supported_filetypes()
+    if path.suffix[1:].lower() not in known:
+        raise InputError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg.")
+    with replacing(path) as partial:
+        figure.savefig(partial)
 
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:
@@ -83,7 +95,11 @@ def write_arrays(path: Path, header: Mapping[str, Any], arrays: Iterable[tuple[s
 def read_arrays(path: Path) -> Iterator[tuple[dict[str, Any], Mapping[str, Any]]]:
     """The header, and the arrays, which are read as they are asked for."""
     with _reading(path), path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-        yield _versioned(json.loads(archive["header.json"]), path), archive
+        header = _versioned(json.loads(archive["header.json"]), path)
+        # NumPy reads a member only as far as that member says, and so can miss its checksum.
+        if archive.zip.testzip() is not None:
+            raise zipfile.BadZipFile
+        yield header, archive
 
 
 def _versioned(document: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -99,11 +115,12 @@ def _versioned(document: dict[str, Any], path: Path) -> dict[str, Any]:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except OSError as error:
+    except (FileNotFoundError, PermissionError) as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
+    except Exception:
+        # The decoders of zip, of arrays and of JSON have a dozen errors between them.
         remedy = "Restore it from a copy, or run the case again."
         if path.parent.name == "states":
             remedy = "Delete it, and the state before it is used."

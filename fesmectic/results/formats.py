@@ -26,6 +26,7 @@ PROBLEM = "problem.npz"
 STATES = "states"
 SERIES = "states.pvd"
 MOVIE = "movie.gif"
+DIFFERENCE = "difference.png"
 ANALYSIS = ("analysis.json", "analysis.png", "defects.csv")
 
 COLUMNS = (
@@ -46,9 +47,9 @@ def state_path(folder: Path, step: int) -> Path:
     return folder / STATES / f"{step:06d}.npz"
 
 
-def state_paths(folder: Path) -> list[Path]:
+def state_paths(folder: Path, suffix: str = ".npz") -> list[Path]:
     """The stored states, in order. The last is the checkpoint."""
-    paths = [path for path in (folder / STATES).glob("*.npz") if path.stem.isdecimal()]
+    paths = [path for path in (folder / STATES).glob(f"*{suffix}") if path.stem.isdecimal()]
     return sorted(paths, key=lambda path: int(path.stem))
 
 
@@ -102,5 +103,14 @@ def read_state(path: Path, problem: Problem) -> tuple[dict[str, Any], Fields]:
         values = np.concatenate([arrays[f"values_{number}"] for number in parts])
         # Finite differences are not distributed, so under MPI each rank gave every row.
         in_order = values[np.unique(rows, return_index=True)[1]]
+        if in_order.shape != _shape_of_values(problem) or header["step"] != int(path.stem):
+            raise ValueError("another run's state, or a part of one")
         kind = GridFields if problem.degree == 1 else CellFields
         return header, kind(problem.mesh, in_order, arrays["wall_slope"])
+
+
+def _shape_of_values(problem: Problem) -> tuple[int, ...]:
+    degree, grid = problem.degree, problem.mesh.grid
+    if degree == 1 and grid is not None:
+        return grid[0] + 1, grid[1] + 1, 3
+    return problem.mesh.cells, (degree + 1) * (degree + 2) // 2, 3

@@ -24,8 +24,8 @@ def claimed(folder: Path, comm: Comm) -> Iterator[None]:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    is_new = not folder.exists()
     try:
+        made = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
         lock = (folder / LOCK).open("a")
     except OSError as error:
@@ -48,6 +48,7 @@ def _locked(folder: Path) -> Iterator[None]:
         finally:
             # A refused case leaves nothing behind.
             with suppress(OSError):
-                if is_new and [path.name for path in folder.iterdir()] == [LOCK]:
+                if made and [path.name for path in folder.iterdir()] == [LOCK]:
                     (folder / LOCK).unlink()
-                    folder.rmdir()
+                    for path in made:
+                        path.rmdir()

@@ -13,7 +13,7 @@ import numpy as np
 from fesmectic.errors import InputError
 from fesmectic.problem.data import Problem
 from fesmectic.results import formats
-from fesmectic.results.archive import read_json, replacing
+from fesmectic.results.archive import read_json, replacing, write_picture
 from fesmectic.results.state import State
 from fesmectic.textio import read_text
 
@@ -25,8 +25,9 @@ def history_lines(folder: Path, last_step: int) -> list[str]:
     """The header and the rows up to the checkpoint. A killed run leaves more, or half of one."""
     path = folder / formats.HISTORY
     lines = read_text(path).splitlines()[: last_step + 2]
-    steps = [line.partition(",")[0] for line in lines[1:]]
-    if steps != [str(step) for step in range(last_step + 1)]:
+    rows = [line.split(",") for line in lines]
+    steps = [row[0] for row in rows if len(row) == len(formats.COLUMNS)]
+    if steps != ["step", *map(str, range(last_step + 1))]:
         raise InputError(
             f"{path}: should have a row for each step from 0 to {last_step}. Restore it from a "
             "copy, or go on in a new folder with start.from."
@@ -87,7 +88,7 @@ class Result:
         counts = ("step", "newton_iterations")
         return {
             name: column.astype(int) if name in counts else column
-            for name, column in zip(lines[0].split(","), table.T, strict=False)
+            for name, column in zip(formats.COLUMNS, table.T, strict=True)
         }
 
     def plot(self) -> Path:
@@ -96,9 +97,8 @@ class Result:
 
         state, history = self.state, self.history
         title = "steady state" if self.summary.get("status") == "steady" else f"t = {state.time:g}"
-        figure = state_figure(state._fields, history["time"], history["energy"], title)
-        with replacing(self.folder / formats.PICTURE) as partial:
-            figure.savefig(partial)
+        figure = state_figure(state.fields, history["time"], history["energy"], title)
+        write_picture(self.folder / formats.PICTURE, figure)
         return self.folder / formats.PICTURE
 
     def movie(self) -> Path:
@@ -107,7 +107,7 @@ class Result:
 
         limits = float(self.history["c_min"].min()), float(self.history["c_max"].max())
         with replacing(self.folder / formats.MOVIE) as partial:
-            write_movie(((state.time, state._fields) for state in self.states()), limits, partial)
+            write_movie(((state.time, state.fields) for state in self.states()), limits, partial)
         return self.folder / formats.MOVIE
 
     def export(self) -> Path:
@@ -119,7 +119,7 @@ class Result:
             state, target = self._read(path), path.with_suffix(".vtu")
             if not target.exists():
                 with replacing(target) as partial:
-                    paraview.write_state(partial, state._fields)
+                    paraview.write_state(partial, state.fields)
             series.append((state.time, f"{formats.STATES}/{target.name}"))
         with replacing(self.folder / formats.SERIES) as partial:
             paraview.write_series(partial, series)

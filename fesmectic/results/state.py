@@ -15,6 +15,7 @@ from fesmectic.arrays import Floats
 from fesmectic.errors import InputError
 from fesmectic.fields.base import Fields, Triangulated
 from fesmectic.model import admissible
+from fesmectic.results.archive import write_picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +83,7 @@ class State:
 
         figure = state_figure(self._fields, title=f"t = {self.time:g}, E = {self.energy:.10g}")
         if path is not None and world().rank == 0:
-            figure.savefig(path)
+            write_picture(path, figure)
         return figure
 
     def _repr_png_(self) -> bytes:

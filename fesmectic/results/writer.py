@@ -18,16 +18,28 @@ from fesmectic.results.archive import PARTIAL, write_json, write_text
 from fesmectic.results.result import history_lines
 from fesmectic.stepping.protocol import Share
 
-_DRAWN = (formats.PICTURE, formats.SERIES, formats.MOVIE, *formats.ANALYSIS)
-_RECORDS = (formats.SUMMARY, formats.HISTORY, formats.PROBLEM, formats.CASE)
+_DRAWN = (formats.PICTURE, formats.SERIES, formats.MOVIE, formats.DIFFERENCE, *formats.ANALYSIS)
+_HEADING = "# The case as fesmectic ran it, with every default filled in.\n\n"
 
 
 def own_files(folder: Path) -> list[Path]:
-    """The files that a run wrote, or would replace; the checkpoint first. Others are the user's."""
-    states = formats.state_paths(folder)[::-1]
-    views = [path for path in (folder / formats.STATES).glob("*.vtu") if path.stem.isdecimal()]
-    named = [folder / name for name in (*_DRAWN, *_RECORDS)]
-    return [path for path in (*states, *views, *named) if path.exists()]
+    """The files that a run wrote, or would replace. Others are the user's.
+
+    Removed in this order, those that remain at any instant are still a run that can be resumed.
+    """
+    paths = [
+        *(folder / name for name in (formats.SUMMARY, *_DRAWN)),
+        *formats.state_paths(folder, ".vtu"),
+        *reversed(formats.state_paths(folder)),
+        *(folder / name for name in (formats.HISTORY, formats.PROBLEM, formats.CASE)),
+    ]
+    return [path for path in paths if path.exists()]
+
+
+def is_users_case(folder: Path) -> bool:
+    """Whether the folder's case.toml is an input, as in `run case.toml --out .`"""
+    path = folder / formats.CASE
+    return own_files(folder) == [path] and not path.read_bytes().startswith(_HEADING.encode())
 
 
 class Writer:
@@ -36,21 +48,25 @@ class Writer:
     def __init__(self, folder: Path, comm: Comm) -> None:
         self._folder, self._comm = folder, comm
 
-    def begin(self, case_text: str, problem: Problem, resumed_step: int | None) -> None:
-        on_root(self._comm, lambda: self._begin(case_text, problem, resumed_step))
+    def begin(self, case_text: str, problem: Problem, stored_step: int) -> None:
+        """Clear away what is past `stored_step`, which is −1 for a new run."""
+        on_root(self._comm, lambda: self._begin(case_text, problem, stored_step))
 
-    def _begin(self, case_text: str, problem: Problem, resumed_step: int | None) -> None:
+    def _begin(self, case_text: str, problem: Problem, stored_step: int) -> None:
         folder = self._folder
-        if resumed_step is None:
-            lines, stale = [",".join(formats.COLUMNS)], own_files(folder)
+        if stored_step < 0:
+            lines = [",".join(formats.COLUMNS)]
+            # The old case.toml may be this run's input, so it is replaced and never absent.
+            stale = [path for path in own_files(folder) if path.name != formats.CASE]
         else:
-            lines, stale = history_lines(folder, resumed_step), []
+            lines = history_lines(folder, stored_step)
+            stale = [p for p in formats.state_paths(folder, ".vtu") if int(p.stem) > stored_step]
         (folder / formats.STATES).mkdir(exist_ok=True)
         for path in (*stale, *folder.glob(f"{PARTIAL}*"), *folder.glob(f"states/{PARTIAL}*")):
             path.unlink()
-        write_text(folder / formats.CASE, case_text)
+        write_text(folder / formats.CASE, _HEADING + case_text)
         write_text(folder / formats.HISTORY, "\n".join(lines) + "\n")
-        if resumed_step is None:
+        if stored_step < 0:
             formats.write_problem(folder / formats.PROBLEM, problem)
 
     def add_row(self, row: Mapping[str, float]) -> None:
@@ -82,6 +98,9 @@ class Writer:
             parts = shares()
             try:
                 self._append("", sync=True)
+                # They show the state before this one.
+                for name in _DRAWN:
+                    (self._folder / name).unlink(missing_ok=True)
                 path = formats.state_path(self._folder, header["step"])
                 formats.write_state(path, header, share.wall_slope, parts)
             finally:

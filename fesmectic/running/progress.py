@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
+import time
 
 from tqdm import tqdm
 
@@ -10,30 +12,42 @@ from fesmectic.stepping.moment import Moment
 
 
 class Progress:
-    """Shows the time, the energy and, where the end is known, the time left."""
+    """Shows the time, the energy and, where the end is known, the time left.
+
+    A terminal gets one line that is redrawn, and a log a new line every ten seconds.
+    """
 
     def __init__(self, now: Moment, end: float | str, shown: bool) -> None:
-        self._end = None if isinstance(end, str) or not end else end
-        layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}, {remaining} left]"
-        self._bar = tqdm(
-            desc=self._label(now),
-            total=self._end,
-            initial=now.time if self._end else 0,
-            bar_format=layout if self._end else "{desc} [{elapsed}]",
-            mininterval=0.2 if sys.stderr.isatty() else 10,
-            miniters=0,
-            disable=not shown,
-        )
-
-    @staticmethod
-    def _label(now: Moment) -> str:
-        return f"step {now.step}, t = {now.time:.6g}, energy = {now.energy:.10g}"
+        self._end = end if not isinstance(end, str) and end > now.time else None
+        self._shown, self._is_terminal = shown, sys.stderr.isatty()
+        self._first = self._now = now
+        self._began = self._drawn = time.monotonic()
+        self._draw()
 
     def show(self, now: Moment) -> None:
-        self._bar.set_description_str(self._label(now), refresh=False)
-        if self._end:
-            self._bar.n = now.time
-        self._bar.update(0)
+        self._now = now
+        if time.monotonic() - self._drawn > (0.2 if self._is_terminal else 10):
+            self._draw()
 
     def close(self) -> None:
-        self._bar.close()
+        self._draw(is_last=True)
+
+    def _draw(self, is_last: bool = False) -> None:
+        if not self._shown:
+            return
+        now, self._drawn = self._now, time.monotonic()
+        with_end = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}, {remaining} left]"
+        line = tqdm.format_meter(
+            now.time,
+            self._end,
+            self._drawn - self._began,
+            ncols=min(shutil.get_terminal_size((100, 0)).columns, 100) - 1,
+            prefix=f"step {now.step}, t = {now.time:.6g}, energy = {now.energy:.10g}",
+            ascii=not self._is_terminal,
+            bar_format=with_end if self._end else "{desc} [{elapsed}]",
+            initial=self._first.time,
+        )
+        end = "" if self._is_terminal and not is_last else "\n"
+        print(
+            f"\r{line}\x1b[K" if self._is_terminal else line, end=end, file=sys.stderr, flush=True
+        )

@@ -31,6 +31,11 @@ class StopRequests:
     def _note(self, number: int, frame: object) -> None:
         self._received = number
 
+    @property
+    def is_pending(self) -> bool:
+        """Whether this rank has had a signal."""
+        return self._received != 0
+
     def poll(self) -> None:
         """Collective. Raises Interrupted on every rank if any has had a signal."""
         if number := max(self._comm.allgather(self._received)):

@@ -5,11 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
+from itertools import count
 from typing import Any
 
-from fesmectic.analysis.stability import leave_saddle, stability
+from fesmectic.analysis.stability import Stability, leave_saddle, stability
 from fesmectic.case.schema import Case
-from fesmectic.errors import FesmecticWarning, InputError, SetupError
+from fesmectic.errors import FesmecticWarning, InputError, SetupError, SolverError
 from fesmectic.fields.base import Fields
 from fesmectic.parallel import Comm, on_all, on_root
 from fesmectic.problem.data import Problem
@@ -24,7 +25,7 @@ ExtraEnergy = Callable[[Any, Any, Any], Any]
 """A density in UFL, from c, Q and the position x."""
 
 STABILITY_LIMIT = 600_000
-"""Past this many unknowns a steady state's stability, which needs a factorisation, is not reported."""
+"""Past this many unknowns, stability is not reported unasked: it needs a factorisation."""
 
 _MOST_SADDLES = 20
 
@@ -34,7 +35,7 @@ def earlier_fields(case: Case) -> Fields | None:
     if case.start.from_ is None:
         return None
     try:
-        return Result(case.start.from_).state._fields
+        return Result(case.start.from_).state.fields
     except InputError as error:
         raise InputError(f"start.from: {error}") from None
 
@@ -89,28 +90,37 @@ class Simulation:
     def moments(self, now: Moment) -> Iterator[Moment]:
         """Those after `now`, to the end."""
         discretisation, time = self.discretisation, self.case.time
-        for _ in range(_MOST_SADDLES):
+        for saddles_left in count():
             for now in march(discretisation, now, time, self.case.output.times):  # noqa: B020
                 yield now
-            too_large = discretisation.unknowns > STABILITY_LIMIT and time.saddle == "report"
-            if time.end != "steady" or time.saddle == "ignore" or too_large:
+            if (found := self._stability(now)) is None:
                 return
-            found = stability(discretisation, now.u, count=2)
-            self.stable, self.lowest_eigenvalue = found.stable, float(found.eigenvalues[0])
-            if found.stable:
-                return
-            lower = leave_saddle(discretisation, now.u, found) if time.saddle == "leave" else None
-            if lower is None:
+            may_leave = not found.stable and time.saddle == "leave" and saddles_left < _MOST_SADDLES
+            if not may_leave or (lower := leave_saddle(discretisation, now.u, found)) is None:
                 break
-            self.stable = self.lowest_eigenvalue = None
             now = now.then(lower, now.time + time.step, discretisation.energy(lower), 0, time.step)
             yield now
-        else:
-            yield from march(discretisation, now, time)
-        self.warn(
-            f"the steady state is a saddle, not a minimum: a mode grows at the rate "
-            f'{-found.eigenvalues[0]:.3g}. Resume with time.saddle = "leave" to follow it downhill.'
-        )
+        self.stable, self.lowest_eigenvalue = found.stable, float(found.eigenvalues[0])
+        if not found.stable:
+            remedy = 'Resume with time.saddle = "leave" to follow it downhill.'
+            if time.saddle == "leave":
+                remedy = "Start from it with a perturbation to go further."
+            self.warn(
+                "the steady state is a saddle, not a minimum: a mode grows at the rate "
+                f"{-found.eigenvalues[0]:.3g}. {remedy}"
+            )
+
+    def _stability(self, now: Moment) -> Stability | None:
+        """None unless `now` is a steady state whose stability is wanted and can be found."""
+        time = self.case.time
+        too_large = self.discretisation.unknowns > STABILITY_LIMIT and time.saddle == "report"
+        if time.end != "steady" or time.saddle == "ignore" or too_large:
+            return None
+        try:
+            return stability(self.discretisation, now.u, count=2)
+        except (SolverError, ImportError) as error:
+            self.warn(f"the state is steady, but its stability is unknown: {error}.")
+            return None
 
     def warn(self, message: str) -> None:
         if self.comm.rank == 0:

@@ -13,7 +13,7 @@ from fesmectic.errors import FesmecticWarning, InputError
 from fesmectic.fields.base import Fields
 from fesmectic.parallel import Comm, on_all, on_root, world
 from fesmectic.results import formats
-from fesmectic.results.archive import replacing, write_json, write_table
+from fesmectic.results.archive import write_json, write_picture, write_table
 from fesmectic.results.result import Result
 from fesmectic.running.simulation import ExtraEnergy, discretise
 
@@ -40,13 +40,13 @@ def analyse(
             "Analyse it from Python, and give the same extra_energy."
         )
     discretisation = discretise(case, problem, comm, extra_energy)
-    u = discretisation.restore(state._fields)
+    u = discretisation.restore(state.fields)
     found, residual = stability(discretisation, u, max(modes, 2)), discretisation.residual(u)
     is_steady = residual < _STATIONARY or stored.summary.get("status") == "steady"
     if not is_steady and comm.rank == 0:
         message = (
-            f"the state is not steady (its residual is {residual:.3g}), so the eigenvalues describe "
-            'only this instant. Resume it with time.end = "steady" to see where it settles.'
+            f"the state is not steady (its residual is {residual:.3g}), so the eigenvalues "
+            'describe only this instant. Resume with time.end = "steady" to see where it settles.'
         )
         warnings.warn(message, FesmecticWarning, stacklevel=2)
     report = {
@@ -68,7 +68,7 @@ def _with_structure(
 ) -> dict[str, Any]:
     from fesmectic.pictures.analysis import analysis_figure
 
-    fields = stored.state._fields
+    fields = stored.state.fields
     structure = find_structure(fields)
     layers = structure.layers
     report = report | {
@@ -85,11 +85,8 @@ def _with_structure(
     try:
         write_json(document, report)
         write_table(table, COLUMNS, structure.table())
-        with replacing(picture) as partial:
-            rates = eigenvalues[: len(modes)].tolist()
-            analysis_figure(fields, structure, list(zip(rates, modes, strict=True))).savefig(
-                partial
-            )
+        shown = list(zip(eigenvalues.tolist(), modes, strict=False))
+        write_picture(picture, analysis_figure(fields, structure, shown))
     except OSError as error:
         message = f"{error.filename}: not written: {error.strerror}."
         warnings.warn(message, FesmecticWarning, stacklevel=2)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fesmectic.fields.difference import relative_difference
 from fesmectic.parallel import on_root, world
-from fesmectic.results.archive import replacing
+from fesmectic.results.archive import write_picture
 from fesmectic.results.result import Result
 from fesmectic.results.state import State
 
@@ -25,7 +25,7 @@ def compare(
 ) -> dict[str, float]:
     """The L² differences of `c` and of `q`, and that of the `energy`, relative to the second."""
     one, other = _last_state(first), _last_state(second)
-    c, q = relative_difference(one._fields, other._fields)
+    c, q = relative_difference(one.fields, other.fields)
     if picture is not None:
         on_root(world(), lambda: _draw(one, other, Path(picture)))
     return {"c": c, "q": q, "energy": abs(one.energy - other.energy) / (abs(other.energy) or 1.0)}
@@ -34,5 +34,4 @@ def compare(
 def _draw(one: State, other: State, path: Path) -> None:
     from fesmectic.pictures.difference import difference_figure
 
-    with replacing(path) as partial:
-        difference_figure(one._fields, other._fields).savefig(partial)
+    write_picture(path, difference_figure(one.fields, other.fields))

@@ -11,7 +11,7 @@ from fesmectic.case.schema import Model
 from fesmectic.model.layer import ideal_layer
 from fesmectic.model.onset import onset
 from fesmectic.parallel import on_root, world
-from fesmectic.results.archive import replacing
+from fesmectic.results.archive import write_picture
 
 
 def layer(model: Model, picture: str | os.PathLike[str] | None = None) -> dict[str, Any]:
@@ -22,8 +22,7 @@ def layer(model: Model, picture: str | os.PathLike[str] | None = None) -> dict[s
     def draw(path: Path) -> None:
         from fesmectic.pictures.layer import layer_figure
 
-        with replacing(path) as partial:
-            layer_figure(found).savefig(partial)
+        write_picture(path, layer_figure(found))
 
     if picture is not None:
         on_root(world(), lambda: draw(Path(picture)))

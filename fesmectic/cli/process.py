@@ -1,0 +1,102 @@
+"""The process as a command needs it: its signals, its warnings and its standard output."""
+
+from __future__ import annotations
+
+import io
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from fesmectic.errors import FesmecticWarning
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_GRACE_SECONDS = 10
+
+
+def say(message: str) -> None:
+    """One line on standard error, in place of a progress bar that may be there."""
+    clear = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{clear}fesmectic: {message}\n", end="", file=sys.stderr, flush=True)
+
+
+class Process(ExitStack):
+    """A context. One that `is_borrowed` puts everything back; a program keeps it to its end.
+
+    `signal` is the one that came outside a run's time loop, which listens for itself.
+    """
+
+    def __init__(self, is_borrowed: bool) -> None:
+        super().__init__()
+        self._is_borrowed, self._is_interruptible = is_borrowed, False
+        self._warned: set[str] = set()
+        self.rank = self.signal = 0
+
+    def __enter__(self) -> Process:
+        self.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", FesmecticWarning)
+        warnings.showwarning = self._warn
+        for name in ("argv", "unraisablehook"):
+            self.callback(setattr, sys, name, getattr(sys, name))
+        # Firedrake hands the arguments to PETSc, whose own handler would abort on SIGTERM.
+        sys.argv = [sys.argv[0], "-no_signal_handler"]
+        sys.unraisablehook = self._unraisable
+        for number in (*_STOP_SIGNALS, signal.SIGALRM):
+            before = signal.signal(number, self._on_signal) or signal.SIG_DFL
+            self.callback(signal.signal, number, before if self._is_borrowed else signal.SIG_IGN)
+        self.callback(signal.alarm, 0)
+        return self
+
+    def _warn(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        """Ours come from one rank. A library's come from all."""
+        is_heard = self.rank == 0 or issubclass(category, FesmecticWarning)
+        if is_heard and str(message) not in self._warned:
+            self._warned.add(str(message))
+            say(f"warning: {message}")
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """The first signal raises KeyboardInterrupt. `timeout` and Slurm send a second."""
+        self._is_interruptible = True
+        try:
+            yield
+        finally:
+            self._is_interruptible = False
+
+    def _on_signal(self, number: int, frame: object) -> None:
+        if number == signal.SIGALRM:
+            # Something swallowed the exception. All that we write is safe from a kill.
+            os.write(2, b"fesmectic: interrupted.\n")
+            os._exit(128 + (self.signal or number))
+        if self._is_interruptible and not self.signal:
+            self.signal = number
+            signal.alarm(_GRACE_SECONDS)
+            raise KeyboardInterrupt
+
+    def _unraisable(self, report: Any) -> None:
+        if isinstance(report.exc_value, KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.01)
+        elif not self.signal:
+            sys.__unraisablehook__(report)
+
+    @contextmanager
+    def answer(self, alone: bool) -> Iterator[io.StringIO]:
+        """Text for standard output. If it is to stand `alone`, all else goes to standard error."""
+        answer, output = io.StringIO(), os.dup(1)
+        try:
+            if alone:
+                os.dup2(2, 1)
+            yield answer
+        finally:
+            sys.stdout.flush()
+            os.dup2(output, 1)
+            os.close(output)
+        encoding = sys.stdout.encoding or "utf-8"
+        text = answer.getvalue().encode(encoding, "backslashreplace").decode(encoding)
+        print(text, end="", flush=True)
+        if alone and not self._is_borrowed:
+            # PETSc prints -log_view as the process ends.
+            os.dup2(2, 1)
