@@ -1,0 +1,58 @@
+"""The layouts that the experiments' figures share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import fesmectic as fs
+from fesmectic.pictures.canvas import new_figure, set_title
+from fesmectic.pictures.sheet import contact_sheet
+from fesmectic.pictures.state import draw_energy
+
+
+def graphs(rows: int, columns: int, width: float = 3.3) -> tuple[Figure, np.ndarray]:
+    figure = new_figure(width * columns, 2.8 * rows)
+    figure.set_layout_engine("constrained")
+    axes = figure.subplots(rows, columns, squeeze=False)
+    for ax in axes.flat:
+        ax.tick_params(which="both", labelsize=8)
+    return figure, axes
+
+
+def label(ax: Axes, title: str, x: str, y: str) -> None:
+    set_title(ax, title)
+    ax.set_xlabel(x, fontsize=9)
+    ax.set_ylabel(y, fontsize=9)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize=7)
+
+
+def log_ticks(ax: Axes, values: Sequence[float]) -> None:
+    ax.set_xticks(values, [f"{value:g}" for value in values])
+    ax.set_xticks([], minor=True)
+
+
+def guide(ax: Axes, x: Sequence[float], first: float, power: float, name: str) -> None:
+    """A line of slope `power`, which starts a little under the value `first`."""
+    ax.loglog(x, first / 2 * (np.array(x) / x[0]) ** power, "k:", label=name)
+    log_ticks(ax, x)
+
+
+def sheet(rows: dict[str, list[tuple[str, fs.State]]], columns: int | None = None) -> Figure:
+    """Each method's titled states, on one colour scale."""
+    states = [(f"{m}: {title}", state.fields) for m, row in rows.items() for title, state in row]
+    return contact_sheet(states, columns or max(map(len, rows.values())))
+
+
+def energy_curve(ax: Axes, result: fs.Result, end: float) -> None:
+    """Up to `end`: past the stored times, a steady solve's clock is not the flow's."""
+    time, energy = result.history["time"], result.history["energy"]
+    draw_energy(ax, time[time <= end], energy[time <= end])
+    ax.set_xscale("linear")
+
+
+def verdict(result: fs.Result) -> str:
+    return "minimum" if result.summary["stable"] else "saddle"

@@ -1,0 +1,31 @@
+"""Experiment 4: smectic walls with L = 4d, from a vertical start and from 135°."""
+
+from figures import sheet, verdict
+from measures import describe_steady
+from problems import smectic_walls
+from study import Study, Table, main
+
+# N, and how far the flow is followed.
+SIZES = {"tiny": (24, 5), "standard": (64, 300), "paper": (128, 1000)}
+
+
+def four_layers(study: Study) -> Table:
+    """The steady states with L = 4d, and the minimum below each that is a saddle."""
+    n, followed = SIZES[study.size]
+    table, pictures = [], {}
+    for method in study.methods:
+        results = {}
+        for angle in (90, 135):
+            name = f"4d-{angle}"
+            result = study.settle(name, smectic_walls(method, n, 4, angle), [followed])
+            results[f"from {angle}°"] = result
+            if not result.summary["stable"]:
+                results[f"below the {angle}° saddle"] = study.leave(f"{name}-lower", result)
+        table += [{"method": method, "state": s} | describe_steady(r) for s, r in results.items()]
+        pictures[method] = [(f"{s}, {verdict(r)}", r.state) for s, r in results.items()]
+    study.save("four-layers", sheet(pictures))
+    return study.write("four-layers", table)
+
+
+if __name__ == "__main__":
+    main(four_layers)

@@ -1,0 +1,71 @@
+"""Experiment 1: which steps keep each scheme admissible, and Newton's count at δt = 1."""
+
+from figures import graphs, label
+from problems import smectic_walls, uniform_walls
+from study import METHODS, Study, Table, main
+
+import fesmectic as fs
+
+# N; the semi-implicit steps; the convex-splitting steps; the number of steps at δt = 1.
+SIZES = {
+    "tiny": (16, (1, 0.1), (1,), 3),
+    "standard": (64, (1, 0.1, 0.05, 0.02, 0.01, 0.005), (1, 0.2), 20),
+    "paper": (64, (1, 0.1, 0.05, 0.02, 0.01, 0.005, 0.001), (1, 0.1, 0.01, 0.005, 0.001), 50),
+}
+
+
+def trace(case: fs.Case, scheme: str, step: float, end: float) -> tuple[Table, str | None]:
+    """A row for each step, and why the scheme stopped early, if it did."""
+    rows = []
+    try:
+        for now in fs.flow(case, scheme=scheme, step=step, end=end):
+            rows.append({"time": now.time, "order": now.order_max, "newton": now.newton_iterations})
+    except fs.SolverError as error:
+        return rows, str(error)
+    return rows, None
+
+
+def schemes(study: Study) -> Table:
+    """The two schemes' largest order against time, and Newton's count at δt = 1."""
+    n, semi_implicit, convex_splitting, count = SIZES[study.size]
+    table = []
+    for method in study.methods:
+        problems = {
+            "first problem, in-plane": uniform_walls(method, n),
+            "first problem, printed": uniform_walls(method, n, preset="printed"),
+            "smectic walls, L = 4d": smectic_walls(method, n, 4, 135),
+        }
+        figure, axes = graphs(3, 3)
+        figure.suptitle(f"{METHODS[method].capitalize()}, N = {n}")
+        for (name, case), (left, middle, right) in zip(problems.items(), axes, strict=True):
+            for scheme, steps, ax in (
+                ("semi-implicit", semi_implicit, left),
+                ("convex-splitting", convex_splitting, middle),
+            ):
+                for step in steps:
+                    # The paper looks as far as t = 1, but one long step would show little.
+                    rows, failure = trace(case, scheme, step, end=max(1, count * step))
+                    time, order, newton = zip(*(row.values() for row in rows), strict=True)
+                    (line,) = ax.plot(time, order, lw=1, label=f"δt = {step:g}")
+                    if failure:
+                        ax.plot(time[-1] + step, 0.5, "x", color=line.get_color())
+                    row = {"method": method, "problem": name, "scheme": scheme, "step": step}
+                    row |= {"reached": time[-1], "order_max": max(order), "failure": failure}
+                    if ax is middle:
+                        row |= {"newton_most": max(newton), "newton_last": newton[-1]}
+                        if step == 1:
+                            right.plot(time[1:], newton[1:], "o", markersize=3)
+                    table.append(row)
+                ax.axhline(0.5, color="0.6", lw=0.6)
+                ax.set_xscale("symlog", linthresh=0.1)
+                ax.set_xlim(0, 1.2 * count)
+                label(ax, f"{scheme}\n{name}", "time (×: left the set)", "largest order")
+            right.set_ylim(0, max(11, right.get_ylim()[1]))
+            right.locator_params(integer=True)
+            label(right, f"convex-splitting, δt = 1\n{name}", "time", "Newton iterations")
+        study.save(f"schemes-{method}", figure)
+    return study.write("schemes", table)
+
+
+if __name__ == "__main__":
+    main(schemes)

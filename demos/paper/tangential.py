@@ -1,0 +1,57 @@
+"""Experiment 3: tangential walls, over the mean concentration c0 and the area L²."""
+
+from figures import energy_curve, graphs, sheet, verdict
+from measures import describe, describe_steady, snapshots
+from problems import uniform_walls
+from study import Study, Table, main
+
+from fesmectic.pictures.canvas import set_title
+from fesmectic.pictures.state import draw_concentration, draw_order
+
+# N, and each (c0, L², preset).
+CASES = [(20, 10, "in-plane"), (5, 10, "in-plane"), (10, 10, "in-plane"), (20, 5, "in-plane")]
+CASES += [(20, 20, "in-plane"), (20, 20, "printed")]
+SIZES = {"tiny": (16, CASES[:2]), "standard": (40, CASES), "paper": (64, CASES)}
+TIMES = (5, 50, 200, 300, 400, 800)
+
+
+def tangential(study: Study) -> Table:
+    """The first problem at t = 50, the growth of layers, and the steady states."""
+    n, cases = SIZES[study.size]
+    first, first_axes = graphs(len(study.methods), 3, width=3.6)
+    steady, steady_axes = graphs(len(study.methods), len(cases), width=3.1)
+    table, growth = [], {}
+    for method, (left, middle, right), axes in zip(
+        study.methods, first_axes, steady_axes, strict=True
+    ):
+        for (c0, area, preset), ax in zip(cases, axes, strict=True):
+            name, case = f"c{c0}-area{area}-{preset}", uniform_walls(method, n, c0, area, preset)
+            result = study.settle(name, case, TIMES)
+            row = {"method": method, "c0": c0, "area": area, "preset": preset}
+            table.append(row | {"state": "steady"} | describe_steady(result))
+            if not result.summary["stable"]:
+                lower = study.leave(f"{name}-lower", result)
+                table.append(row | {"state": "below the saddle"} | describe_steady(lower))
+            draw_concentration(ax, result.state.fields)
+            set_title(ax, f"{method}: c0 = {c0}, L² = {area}, {preset}\n{verdict(result)}")
+
+            if (c0, area) == (20, 10):
+                ((title, state),) = snapshots(result, [50])
+                table.append(row | {"state": title} | describe(state))
+                energy_curve(left, result, 50)
+                draw_concentration(middle, state.fields)
+                draw_order(right, state.fields)
+                set_title(left, f"{method}: energy")
+                set_title(middle, f"{method}: c and the director, {title}")
+                set_title(right, f"{method}: order, {title}")
+            if (c0, area, preset) == (20, 20, "in-plane"):
+                growth[method] = snapshots(result, TIMES[:-1])
+    study.save("first-problem", first)
+    study.save("tangential-steady", steady)
+    if growth:
+        study.save("tangential-growth", sheet(growth))
+    return study.write("tangential", table)
+
+
+if __name__ == "__main__":
+    main(tangential)
