@@ -26,7 +26,10 @@ _PUBLIC = {
     "studies.analyse": "analyse",
     "studies.check": "check",
     "studies.compare": "compare",
+    "studies.explore": "explore",
     "studies.layer": "layer",
+    "studies.study": "Study",
+    "studies.sweep": "sweep",
 }
 _MODULES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = sorted(_MODULES)

@@ -49,6 +49,30 @@ def parser() -> argparse.ArgumentParser:
     command("setup", "build Firedrake into this environment", json=False)
     solving("run", "solve a case")
 
+    sweep = solving("sweep", "solve a family of cases that differ in one key")
+    sweep.add_argument(
+        "--vary",
+        required=True,
+        action="append",
+        metavar="KEY=V1,V2,…",
+        help="the key and its values, as in --vary domain.side=3d,4d",
+    )
+    sweep.add_argument(
+        "--chain", action="store_true", help="start each member from the last that succeeded"
+    )
+    sweep.add_argument(
+        "--together", action="store_true", help="under MPI, solve each member on all the ranks"
+    )
+
+    explore = solving("explore", "find a container's distinct stable states")
+    for name, default, kind in (
+        ("angles", 4, "uniform directors"),
+        ("layers", 4, "directions of ideal layers"),
+        ("random", 8, "random directors"),
+    ):
+        text = f"how many {kind} to start from (default {default})"
+        explore.add_argument(f"--{name}", type=int, default=default, metavar="N", help=text)
+
     check = command("check", "validate a case or a mesh without solving")
     check.add_argument("case", metavar="CASE_OR_MESH")
     overridable(check)

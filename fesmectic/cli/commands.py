@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import fesmectic as fs
-from fesmectic.errors import InputError
+from fesmectic.errors import InputError, SolverError
 from fesmectic.parallel import on_root, world
 
 Answer = tuple[Any, str]
+PartialAnswer = tuple[Any, str, SolverError]
+"""An answer, and the error to end with once it is printed."""
 
 
 def read_case(arguments: Namespace) -> Any:
@@ -32,19 +34,64 @@ def naming(path: str) -> Iterator[None]:
         raise
 
 
+def _options(arguments: Namespace, *own: str) -> dict[str, Any]:
+    """Those of every command that solves, and this one's `own`."""
+    options = {name: getattr(arguments, name) for name in ("resume", "overwrite", *own)}
+    return options | {"progress": not arguments.quiet}
+
+
 def run(arguments: Namespace) -> Answer:
     case = read_case(arguments)
     with naming(arguments.case):
-        result = fs.run(
-            case,
-            arguments.out,
-            resume=arguments.resume,
-            overwrite=arguments.overwrite,
-            progress=not arguments.quiet,
-        )
+        result = fs.run(case, arguments.out, **_options(arguments))
     text = "{status} at t = {time:g} after {steps} steps, energy {energy:.10g}."
     where = f"The picture is {result.folder / 'state.png'}" if case.output.picture else ""
     return result.summary, f"{text.format(**result.summary)} {where}".strip()
+
+
+def sweep(arguments: Namespace) -> Answer | PartialAnswer:
+    from fesmectic.studies.values import label, parse_variation, spelt
+
+    if len(arguments.vary) > 1:
+        raise InputError("--vary: a sweep varies one key. Fix the others with --set.")
+    key, values = parse_variation(arguments.vary[0])
+
+    def member(value: Any) -> Any:
+        return fs.read_case(arguments.case, [*arguments.set, f"{key}={spelt(value)}"])
+
+    options = _options(arguments, "chain", "together")
+    with naming(arguments.case):
+        found = fs.sweep(member, key, values, arguments.out, **options)
+    rows = [row | {key: str(label(row[key]))} for row in found.rows]
+    text = f"{_table(rows, key, 'folder', 'status', 'energy')}\nThe picture is {found.picture}"
+    document = {"key": key, "members": found.rows}
+    if failed := sum(row["status"] == "failed" for row in rows):
+        message = f"{failed} of {len(rows)} members failed. {found.folder / 'sweep.csv'} says why."
+        return document, text, SolverError(message)
+    return document, text
+
+
+def explore(arguments: Namespace) -> Answer:
+    case, options = read_case(arguments), _options(arguments, "angles", "layers", "random")
+    with naming(arguments.case):
+        found = fs.explore(case, arguments.out, **options)
+    lines = [
+        f"Stable states from {len(found.runs)} starts, up to the symmetry {found.symmetry}:",
+        _table(found.rows, "folder", "energy", "found", "starts"),
+        f"The picture is {found.picture}",
+    ]
+    return {"symmetry": found.symmetry, "states": found.rows, "starts": found.runs}, "\n".join(
+        lines
+    )
+
+
+def _table(rows: list[dict[str, Any]], *columns: str) -> str:
+    def cell(value: Any) -> str:
+        return f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
+
+    lines = [list(columns), *([cell(row[column]) for column in columns] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 def check(arguments: Namespace) -> Answer:

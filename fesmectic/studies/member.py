@@ -1,0 +1,123 @@
+"""One run of a study. Its outcome is a file, so any rank can read it, and so can a later study."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fesmectic.case.schema import Case
+from fesmectic.errors import FesmecticError, FesmecticWarning
+from fesmectic.model import admissible
+from fesmectic.parallel import Comm, on_root
+from fesmectic.problem.data import Problem
+from fesmectic.results import formats
+from fesmectic.results.archive import read_json, write_json
+from fesmectic.results.result import Result
+from fesmectic.running.run import run
+from fesmectic.running.signals import StopRequests
+from fesmectic.running.simulation import ExtraEnergy
+from fesmectic.studies.study import OUTCOME, Row
+
+DONE = ("finished", "steady")
+
+_FROM_SUMMARY = (
+    "status", "energy", "order_max", "c_min", "c_max", "steps", "residual", "stable",
+    "lowest_eigenvalue", "unknowns",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Member:
+    """`name` is its folder's path within the `study`'s."""
+
+    study: Path
+    name: str
+
+    @property
+    def folder(self) -> Path:
+        return self.study / self.name
+
+    @property
+    def has_checkpoint(self) -> bool:
+        return bool(formats.state_paths(self.folder))
+
+    def outcome(self) -> Row:
+        path = self.folder / OUTCOME
+        return read_json(path) if path.exists() else {"status": "pending"}
+
+    def row(self, columns: Sequence[str]) -> Row:
+        outcome = self.outcome() | {"folder": self.name}
+        return {column: outcome.get(column) for column in columns}
+
+    def is_done(self, case: Case) -> bool:
+        outcome = self.outcome()
+        return outcome["status"] in DONE and outcome["time"] == case.time.to_table()
+
+    def record(self, outcome: Row) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        write_json(self.folder / OUTCOME, outcome)
+
+    def solve(
+        self,
+        prepare: Callable[[], tuple[Case, Problem | None]],
+        extra_energy: ExtraEnergy | None,
+        progress: bool,
+        comm: Comm,
+        stop: StopRequests,
+    ) -> None:
+        """Start, or go on. A failure becomes the outcome; a signal or a disk's error is raised."""
+        on_root(comm, lambda: self.record({"status": "interrupted"}))
+        # Ranks agree on our own errors alone, so only a lone one can outlive any other.
+        survivable = Exception if comm.size == 1 else FesmecticError
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("default", FesmecticWarning)
+            try:
+                case, problem = on_root(comm, prepare)
+                result = run(
+                    case,
+                    self.folder,
+                    resume=True,
+                    extra_energy=extra_energy,
+                    progress=progress and sys.stderr.isatty(),
+                    comm=comm,
+                    problem=problem,
+                    stop=stop,
+                )
+                outcome = on_root(comm, lambda: _figures(result))
+            except OSError:
+                raise
+            except survivable as error:
+                # Ctrl-C also ends a mesher or a compiler, which is no failure of the member's.
+                stop.poll()
+                kind = "" if isinstance(error, FesmecticError) else f"{type(error).__name__}: "
+                outcome = {"status": "failed", "reason": f"{kind}{error}"}
+        outcome["warnings"] = [str(warning.message) for warning in caught]
+        on_root(comm, lambda: self.record(outcome))
+        if progress and comm.rank == 0:
+            energy = f", energy {outcome['energy']:.10g}" if "energy" in outcome else ""
+            sys.stderr.write(f"{self.name}: {outcome['status']}{energy}\n")
+
+    def warn(self) -> None:
+        """Pass on its failure and its warnings, under its name."""
+        outcome = self.outcome()
+        failure = [f"failed: {outcome['reason']}"] if "reason" in outcome else []
+        for message in outcome.get("warnings", []) + failure:
+            warnings.warn(f"{self.name}: {message}", FesmecticWarning, stacklevel=2)
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    summary = result.summary
+    _, weights, values = result.state.fields.quadrature()
+    return {name: summary[name] for name in _FROM_SUMMARY} | {
+        "energy_density": summary["energy"] / summary["area"],
+        "order_mean": float(np.average(admissible.order(values), weights=weights)),
+        "end_time": summary["time"],
+        "started_from": result.case.start.from_ and result.case.start.from_.name,
+        "time": result.case.time.to_table(),
+    }

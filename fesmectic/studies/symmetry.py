@@ -1,0 +1,147 @@
+"""The rotations and mirrors that map a container onto itself, with its anchoring.
+
+They come from the walls alone, so the cells need not share them. Points are complex numbers.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.spatial import KDTree
+
+from fesmectic.arrays import Floats, Ints
+from fesmectic.fields.boxtree import Complexes
+from fesmectic.geometry import lagrange
+from fesmectic.problem.data import Problem
+from fesmectic.problem.resolution import extent, pattern_scale
+
+SHAPE_TOLERANCE = 0.01
+"""How far a wall may lie from its image, in layers."""
+
+VALUE_TOLERANCE = 0.005
+"""How far an edge's values may differ from its image's, on average, as a fraction of c0."""
+
+
+class Motion(NamedTuple):
+    """About the origin: the mirror y → −y if `mirrored`, and then a turn by `angle` radians."""
+
+    angle: float = 0.0
+    mirrored: bool = False
+
+    def source(self, z: Complexes) -> Complexes:
+        """The points that it takes to z."""
+        before = z * np.exp(-1j * self.angle)
+        return before.conj() if self.mirrored else before
+
+    def carry(self, values: Floats) -> Floats:
+        """(c, Q) → (c, R Q Rᵀ), under which q11 + i q12 turns by twice the angle."""
+        q = values[..., 1] + (-1j if self.mirrored else 1j) * values[..., 2]
+        q = q * np.exp(2j * self.angle)
+        return np.stack([values[..., 0], q.real, q.imag], axis=-1)
+
+
+class Symmetry(NamedTuple):
+    """`motions` about `centre`; if `continuous`, each of them followed by any turn."""
+
+    centre: complex
+    motions: tuple[Motion, ...] = (Motion(),)
+    continuous: bool = False
+
+    @property
+    def name(self) -> str:
+        """Cn or SO(2) for turns alone, and Dn or O(2) with mirrors."""
+        mirrors = sum(motion.mirrored for motion in self.motions)
+        if self.continuous:
+            return "O(2)" if mirrors else "SO(2)"
+        return f"D{mirrors}" if mirrors else f"C{len(self.motions)}"
+
+
+def find_symmetry(problem: Problem) -> Symmetry:
+    walls = _Walls(problem)
+    # Whole radians generate a dense set of turns.
+    if all(walls.are_kept_by(Motion(angle)) for angle in (1.0, 2.0, 3.0)):
+        mirrors = filter(walls.are_kept_by, [Motion(0.0, True)])
+        return Symmetry(walls.centre, (Motion(), *mirrors), continuous=True)
+    # A symmetry keeps each harmonic cos(nθ − φ) of the walls, which leaves 2n candidates.
+    n, phase = walls.strongest_harmonic()
+    turns = [Motion(2 * np.pi * j / n) for j in range(1, n)]
+    flips = [Motion(2 * (phase + np.pi * j) / n, True) for j in range(n)]
+    return Symmetry(walls.centre, (Motion(), *filter(walls.are_kept_by, turns + flips)))
+
+
+class _Walls:
+    """Each boundary edge's position about the centroid, and its values over c0, as series in t."""
+
+    def __init__(self, problem: Problem) -> None:
+        mesh, walls = problem.mesh, problem.walls
+        points, weights = mesh.quadrature(mesh.order + 1)
+        self.centre = complex(np.average(points @ [1, 1j], weights=weights))
+        self._lengths = mesh.edge_lengths
+        self._reach = SHAPE_TOLERANCE * pattern_scale(problem.coefficients, extent(mesh))
+        curve = mesh.wall_points(lagrange.lobatto(mesh.order)) @ [1, 1j] - self.centre
+        self._curve = _series(curve)
+        felt = np.column_stack([walls.anchored, walls.strength > 0, walls.strength > 0])
+        self._values = _series(walls.values * felt[:, None] / problem.concentration)
+        # The highest term bounds what an edge cannot resolve, such as Q's jump at a corner.
+        self._doubt = np.linalg.norm(self._values[-1], axis=-1)
+        firmness = np.where(walls.anchored, walls.strength, -1)
+        self._kind = np.unique(firmness, return_inverse=True)[1]
+        self._dense = self._on_every_edge((np.arange(32) + 0.5) / 32)
+        self._tree = KDTree(as_points(self._position(*self._dense).ravel()))
+
+    def _on_every_edge(self, parameters: Floats) -> tuple[Ints, Floats]:
+        edges, t = np.meshgrid(np.arange(len(self._lengths)), 2 * parameters - 1, indexing="ij")
+        return edges, t
+
+    def _position(self, edges: Ints, t: Floats) -> Complexes:
+        return legendre.legval(t, self._curve[:, edges], tensor=False)
+
+    def _value(self, edges: Ints, t: Floats) -> Floats:
+        return legendre.legval(t[..., None], self._values[:, edges], tensor=False)
+
+    def _nearest(self, z: Complexes) -> tuple[Ints, Floats]:
+        found = self._tree.query(as_points(z))[1]
+        edges, t = (part.ravel()[found] for part in self._dense)
+        velocity = legendre.legval(t, legendre.legder(self._curve)[:, edges], tensor=False)
+        return edges, t + np.clip(((z - self._position(edges, t)) / velocity).real, -0.1, 0.1)
+
+    def are_kept_by(self, motion: Motion) -> bool:
+        edges, t = self._on_every_edge(lagrange.gauss(4)[0])
+        source = motion.source(self._position(edges, t))
+        other, s = self._nearest(source)
+        misfit = np.linalg.norm(
+            motion.carry(self._value(other, s)) - self._value(edges, t), axis=-1
+        )
+        excess = (misfit - self._doubt[edges] - self._doubt[other]).mean(axis=1)
+        return bool(
+            np.abs(self._position(other, s) - source).max() <= self._reach
+            and np.array_equal(self._kind[other], self._kind[edges])
+            and excess.max() <= VALUE_TOLERANCE
+        )
+
+    def strongest_harmonic(self) -> tuple[int, float]:
+        """n ≥ 1 and φ of the largest ∮ f r exp(inθ) ds, among f that no symmetry changes."""
+        parameters, weights = lagrange.gauss(8)
+        edges, t = self._on_every_edge(parameters)
+        z, values = self._position(edges, t), self._value(edges, t)
+        r, direction = np.abs(z) / np.abs(z).max(), np.exp(1j * np.angle(z))
+        q = (values[..., 1] + 1j * values[..., 2]) / direction**2
+        features = np.stack([r, r**4, values[..., 0], q.real, q.imag**2, self._kind[edges]])
+        weighted = (features * r * weights * self._lengths[:, None]).reshape(len(features), -1)
+        orders = range(1, min(max(len(edges) // 2, 12), 720) + 1)
+        moments = np.array([weighted @ direction.ravel() ** n for n in orders])
+        row, column = np.unravel_index(np.abs(moments).argmax(), moments.shape)
+        return orders[row], float(np.angle(moments[row, column]))
+
+
+def as_points(z: Complexes) -> Floats:
+    return np.stack([z.real, z.imag], axis=-1)
+
+
+def _series(values: np.ndarray) -> np.ndarray:
+    """Legendre coefficients (terms, edges, …) in t ∈ [−1, 1], from (edges, Lobatto points, …)."""
+    degree = values.shape[1] - 1
+    basis = legendre.legvander(2 * lagrange.lobatto(degree) - 1, degree)
+    return np.tensordot(np.linalg.inv(basis), values, axes=(1, 1))
