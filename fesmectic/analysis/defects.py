@@ -6,16 +6,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from fesmectic.analysis.charges import merge
+from fesmectic.analysis.coarse import CoarseGraining, on_wall
 from fesmectic.analysis.filters import turn
 from fesmectic.analysis.layers import Layers
-from fesmectic.arrays import Bools, Floats, Ints
+from fesmectic.arrays import Floats
 from fesmectic.fields.base import Fields
 from fesmectic.model import admissible
 
 _NO_ORDER = 1e-4  # below this all around a zero, the state is isotropic and has no director
+_COMPASS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 
 
 class Defect(NamedTuple):
@@ -28,7 +29,16 @@ class Defect(NamedTuple):
 
 def find_defects(fields: Fields, layers: Layers | None) -> list[Defect]:
     """The interior defects, ordered by x and then y."""
-    coarse = _CoarseGraining(layers) if layers else None
+    coarse = CoarseGraining(fields, layers) if layers else None
+    points, charges = _zeros(fields, coarse)
+    if coarse:
+        kept = coarse.well_defined(points, charges)
+        points, charges = _at_cores(fields, coarse, points[kept], charges[kept]), charges[kept]
+    return sorted(Defect(*row) for row in np.column_stack([points, charges]).tolist())
+
+
+def _zeros(fields: Fields, coarse: CoarseGraining | None) -> tuple[Floats, Floats]:
+    """The places and charges of the zeros of Q, or of its average."""
 
     def sample(points: Floats) -> Floats:
         values = fields.sample(points, extend=True)
@@ -39,11 +49,11 @@ def find_defects(fields: Fields, layers: Layers | None) -> list[Defect]:
     angles = admissible.director_angle(values)[triangles]
     charges = np.rint(turn(angles, np.roll(angles, -1, axis=1)).sum(axis=1) / np.pi) / 2
     # A wall node with Q = 0, as at the corner of two tangential walls, has no director.
-    blank = _on_wall(triangles) & (admissible.order(values) < 1e-7)
+    blank = on_wall(triangles) & (admissible.order(values) < 1e-7)
     charged = (charges != 0) & ~blank[triangles].any(axis=1)
     corners, charges = nodes[triangles[charged]], charges[charged]
     if not len(charges):
-        return []
+        return np.empty((0, 2)), charges
 
     size = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1).max(axis=1)
     points = _polish(sample, _linear_zeros(corners, values[triangles[charged], 1:]), size)
@@ -52,73 +62,22 @@ def find_defects(fields: Fields, layers: Layers | None) -> list[Defect]:
     kept = around.max(axis=1) > _NO_ORDER
     points, charges, reach = points[kept], charges[kept], 1.5 * size[kept]
     if coarse:
-        reach = np.maximum(reach, coarse.width * coarse.share(points))
-    points, charges = merge(points, charges, reach)
-    if coarse:
-        kept = coarse.well_defined(points, charges)
-        points, charges = points[kept], charges[kept]
-    return sorted(Defect(*row) for row in np.column_stack([points, charges]).tolist())
+        reach = np.maximum(reach, coarse.width * coarse.layered(points))
+    return merge(points, charges, reach)
 
 
-_COMPASS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
-
-
-class _CoarseGraining:
-    """The fields averaged over a layer where there are layers, and left alone elsewhere.
-
-    The director turns by 90° in the troughs, but Q is weighted by c, so its average follows the
-    crests. A Gaussian of width d/2 leaves exp(−π²/2) = 0.7% of the layers' ripple.
-    """
-
-    def __init__(self, layers: Layers) -> None:
-        self._layers, window = layers, layers.window
-        self.width = layers.typical_spacing / 2
-        parts = np.moveaxis(layers.raster.values, -1, 0)
-        self._averages = [window.average(part, self.width) for part in parts]
-        self._share = np.minimum(3 * window.average(1.0 * layers.present, self.width / 2), 1)
-
-    def share(self, points: Floats) -> Floats:
-        """1 among the layers, falling to 0 within a spacing of them."""
-        return self._layers.window.at(self._share, points)
-
-    def apply(self, points: Floats, values: Floats) -> Floats:
-        averages = np.stack([self._layers.window.at(part, points) for part in self._averages], 1)
-        return values + self.share(points)[:, None] * (averages - values)
-
-    def well_defined(self, points: Floats, charges: Floats) -> Bools:
-        """Which zeros are more than the ripple's doing.
-
-        Between grains at right angles the average vanishes along a line, where any ripple leaves
-        zeros. Only their sum has a meaning, and none if no loop can go round the line. Nor has
-        a zero at the wall, where the average is over half a layer.
-        """
-        layers, window = self._layers, self._layers.window
-        with np.errstate(invalid="ignore"):
-            order = admissible.order(np.stack(self._averages, axis=-1))
-        faint = layers.present & (order < 0.25 * np.median(order[layers.present]))
-        lines, _ = ndimage.label(faint, np.ones((3, 3)))
-        line_of = window.at(lines, points, order=0)
-        kept = window.at(window.depth, points) >= self.share(points) * self.width / 2
-        for line in np.unique(line_of[line_of > 0]):
-            members, pixels = np.flatnonzero(kept & (line_of == line)), lines == line
-            length = np.hypot(*np.ptp(np.argwhere(pixels), axis=0)) * layers.raster.pixel
-            if length > 4 * self.width and window.depth[pixels].min() < layers.raster.pixel:
-                kept[members] = False
-                continue
-            while charges[members].min(initial=0) < 0 < charges[members].max(initial=0):
-                gaps = np.linalg.norm(points[members, None] - points[members], axis=-1)
-                gaps[charges[members, None] + charges[members] != 0] = np.inf
-                if np.isinf(gaps.min()):
-                    break
-                pair = list(divmod(int(gaps.argmin()), len(members)))
-                kept[members[pair]], members = False, np.delete(members, pair)
-        return kept
-
-
-def _on_wall(triangles: Ints) -> Bools:
-    """Around an inner node, the triangles' next nodes and their previous nodes are the same set."""
-    balance = np.roll(triangles, -1, axis=1) - np.roll(triangles, 1, axis=1)
-    return np.bincount(triangles.ravel(), balance.ravel()) != 0
+def _at_cores(fields: Fields, coarse: CoarseGraining, points: Floats, charges: Floats) -> Floats:
+    """The average pushes a defect towards a held wall. Put it back on Q's one zero nearby."""
+    pushed = coarse.from_held_wall(points) < 2 * coarse.width
+    if not pushed.any():
+        return points
+    cores, core_charges = _zeros(fields, None)
+    near = np.linalg.norm(points[:, None] - cores, axis=-1) < 1.5 * coarse.width
+    placed = points.copy()
+    for defect, core in np.argwhere(near & pushed[:, None] & (charges[:, None] == core_charges)):
+        if near[defect].sum() == near[:, core].sum() == 1:
+            placed[defect] = cores[core]
+    return placed
 
 
 def _linear_zeros(corners: Floats, q: Floats) -> Floats:

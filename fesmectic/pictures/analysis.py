@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,7 +34,9 @@ def analysis_figure(
     raster = canvas.picture_raster(fields)
     draw_concentration(axes[0], fields, raster=raster)
     draw_structure(axes[0], structure)
-    canvas.set_title(axes[0], "Defects" if marked else "No defects")
+    total = _fraction(sum(defect.charge for defect in structure.defects))
+    title = f"Defects of total charge {total}" if structure.defects else "No defect of the director"
+    canvas.set_title(axes[0], title)
     if marked:
         handles, labels = axes[0].get_legend_handles_labels()
         figure.legend(
@@ -70,7 +73,6 @@ def draw_structure(ax: Axes, structure: Structure) -> None:
         )
     for charge in sorted({defect.charge for defect in structure.defects}, reverse=True):
         halves = round(2 * charge)
-        name = f"{halves:+d}/2" if halves % 2 else f"{halves // 2:+d}"
         ax.plot(
             *np.array([defect[:2] for defect in structure.defects if defect.charge == charge]).T,
             linestyle="",
@@ -78,10 +80,14 @@ def draw_structure(ax: Axes, structure: Structure) -> None:
             markersize=8,
             markeredgecolor="white",
             color=_POSITIVE if charge > 0 else _NEGATIVE,
-            label=f"charge {name}".replace("-", "−"),
+            label=f"charge {_fraction(charge)}",
             zorder=4,
             clip_on=False,
         )
+
+
+def _fraction(charge: float) -> str:
+    return ("+" * (charge > 0) + str(Fraction(charge))).replace("-", "−")
 
 
 def _draw_layers(ax: Axes, fields: Fields, layers: Layers) -> None:
@@ -109,6 +115,9 @@ def _draw_mode(ax: Axes, fields: Fields, eigenvalue: float, mode: Fields) -> Non
         state = fields.sample(raster.points.reshape(-1, 2), extend=True)
         twice = 2 * admissible.director_angle(state).reshape(change.shape)
         turned = (raster.values[..., 1:] @ [1, 1j]) * np.exp(-1j * twice)
+        # Fade it where the order is low, or it would jump with the director across a core.
+        order = admissible.order(state).reshape(change.shape) + 1e-4
+        turned *= np.minimum(order / (0.7 * np.nanmedian(order)), 1)
         change, label = max(
             ((turned.imag, "δQ that turns the director"), (turned.real, "δQ along Q")),
             key=lambda part: np.nansum(part[0] ** 2),

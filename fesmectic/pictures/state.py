@@ -12,6 +12,7 @@ from fesmectic.fields.base import Fields
 from fesmectic.fields.raster import Raster
 from fesmectic.model import admissible
 from fesmectic.pictures import canvas
+from fesmectic.pictures.energy import draw_energy
 from fesmectic.pictures.rods import draw_director
 
 CONCENTRATION = "concentration c"
@@ -56,28 +57,17 @@ def draw_order(
     return image
 
 
-def draw_energy(ax: Axes, times: ArrayLike, energies: ArrayLike) -> None:
-    """Energy against time, which is logarithmic past the first step if it spans three decades."""
-    t = np.asarray(times, dtype=float)
-    ax.plot(t, energies, color="#31688e", marker="o" if len(t) <= 60 else "", markersize=2.5)
-    positive = t[t > 0]
-    if len(positive) and positive.max() > 1000 * positive.min():
-        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())), linscale=0.7)
-        ax.locator_params(axis="x", numticks=7)
-    ax.set_xlabel("time", fontsize=canvas.FONT)
-    ax.set_ylabel("energy", fontsize=canvas.FONT)
-    ax.yaxis.get_offset_text().set_fontsize(canvas.FONT - 1)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color="0.92")
-
-
 def state_figure(
     fields: Fields,
     times: ArrayLike | None = None,
     energies: ArrayLike | None = None,
     title: str = "",
+    steady: bool = False,
 ) -> Figure:
-    """The concentration with the director, the order and, given a history, the energy."""
+    """The concentration with the director, the order and, given a history, the energy.
+
+    `steady` says that the history is a steady solve's, whose times are not those of the flow.
+    """
     history = times is not None and energies is not None and np.size(times) > 0
     figure, (left, right), spare = canvas.panels(fields.mesh, 2, title, graph=history)
     raster = canvas.picture_raster(fields)
@@ -86,6 +76,5 @@ def state_figure(
     draw_order(right, fields, raster=raster)
     canvas.set_title(right, "Order")
     if spare is not None:
-        draw_energy(spare, np.asarray(times), np.asarray(energies))
-        canvas.set_title(spare, "Energy")
+        draw_energy(spare, np.asarray(times), np.asarray(energies), steady)
     return figure

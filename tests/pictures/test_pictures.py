@@ -1,5 +1,7 @@
 """What the pictures' pixels and artists show."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from fields.constructed import along, layer, nematic, on_cells, on_grid, smectic
@@ -69,6 +71,28 @@ def test_any_shape_fits_its_figure_with_equal_axes_and_a_literal_title(width, he
 def test_time_is_logarithmic_only_over_many_decades():
     for times, scale in (([0, 1, 50], "linear"), ([0, 0.1, 1e5], "symlog")):
         assert state_figure(uniform(5.0), times, [3, 2, 1]).axes[2].get_xscale() == scale
+
+
+@pytest.mark.parametrize("end", [0.001, 50, 15000, 95000, 3e6])
+def test_the_times_labels_do_not_collide(end):
+    figure = state_figure(uniform(5.0, 1, 1), np.linspace(0, end, 151), np.linspace(2, 1, 151))
+    figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in figure.axes[2].get_xticklabels()]
+    assert all(right.x0 - left.x1 > 5 for left, right in pairwise(boxes))
+
+
+def test_a_steady_solve_shows_its_excess_energy_against_the_step():
+    ax = state_figure(uniform(5.0), [0, 1, 5, 1e3, 1e7], [9, 7, 6, 5.5, 5], steady=True).axes[2]
+    assert (ax.get_xlabel(), ax.get_yscale()) == ("step", "log")
+    assert ax.lines[0].get_xydata().tolist() == [[0, 4], [1, 2], [2, 1], [3, 0.5]]
+
+
+@pytest.mark.parametrize(
+    ("energies", "scale"),
+    [([1e5, 7, 6, 5], "log"), ([8, 7, 6, 5], "linear"), ([1e5, 7, 6, 4, 5], "linear")],
+)
+def test_a_plunge_is_drawn_logarithmically_unless_that_would_hide_a_rise(energies, scale):
+    assert state_figure(uniform(5.0), range(len(energies)), energies).axes[2].get_yscale() == scale
 
 
 def test_a_contact_sheet_has_one_scale_and_one_bar():
