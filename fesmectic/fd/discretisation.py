@@ -131,6 +131,9 @@ class FiniteDifferences:
         slope = -float(force @ v)
         return Descent(v, slope, curvature=-slope - float(inertia @ v**2))
 
+    def moved(self, u: Floats, v: Floats) -> Floats:
+        return u + v
+
     def lowest_modes(self, u: Floats, count: int) -> tuple[Floats, list[Floats]]:
         return lowest_modes(self._flow, u, count)
 

@@ -1,1 +1,11 @@
 """C0 interior penalty finite elements, on Firedrake and PETSc."""
+
+import sys
+
+# Firedrake starts PETSc with the command line, and PETSc warns of the options that are not its
+# own. Its options are taken from PETSC_OPTIONS and the case instead.
+_arguments, sys.argv = sys.argv, sys.argv[:1]
+try:
+    import firedrake  # noqa: F401
+finally:
+    sys.argv = _arguments

@@ -59,6 +59,8 @@ class Constraints:
             if abs(missing) <= 2e-15 * operators.mass:
                 break
             loose = self._loose(x)
+            if operators.dot(self.weights, loose) < operators.area / 100:
+                loose = self._is_c  # a wild trial has put nearly every node on the box
             x = x + missing / operators.dot(self.weights, loose) * loose
         return u
 

@@ -17,7 +17,7 @@ from fesmectic.fe import energy, start
 from fesmectic.fe.compiling import announce_compilation
 from fesmectic.fe.constraints import Constraints
 from fesmectic.fe.functional import Iterate
-from fesmectic.fe.newton import Indefinite, Newton
+from fesmectic.fe.newton import Newton
 from fesmectic.fe.operators import Operators
 from fesmectic.fe.options import PetscOptions
 from fesmectic.fe.preconditioner import AtFixedMass, cholesky
@@ -196,9 +196,9 @@ class FiniteElements:
     def feasible_fraction(self, u: Floats, v: Floats) -> float:
         return self.constraints.fraction(u, v)
 
-    def _minimise(self, first: Iterate, **accuracy: float) -> tuple[Iterate, int]:
+    def _minimise(self, first: Iterate) -> tuple[Iterate, int]:
         with self._options:
-            found = self.newton.minimise(first, **accuracy)
+            found = self.newton.minimise(first)
         PETSc.garbage_cleanup(self.space.mesh.comm)
         return found
 
@@ -223,15 +223,15 @@ class FiniteElements:
 
     def descent(self, u: Floats, dt: float) -> Descent | None:
         here = Iterate(self.newton.functional(np.full(3, 1 / dt), u, u), u)
-        try:
-            found, _ = self._minimise(here, tolerance=0.0, one_iteration=0.02)
-        except Indefinite:
-            return None
-        v = found.u - u
-        x = v[self.space.unknowns]
+        with self._options:
+            x, definite = self.newton.direction(here, accuracy=0.05)
+        v = self.space.padded(x)
         slope = self.operators.dot(self.constraints.mean_free(here.gradient, u), x)
         curvature = self.operators.dot(x, here.hessian_times(x)) - self.norm(v) ** 2 / dt
-        return Descent(v, slope, curvature)
+        return Descent(v, slope, curvature, definite) if slope < 0 else None
+
+    def moved(self, u: Floats, v: Floats) -> Floats:
+        return self.constraints.projected(u + v)
 
     def semi_implicit_step(self, u: Floats, dt: float) -> Floats:
         operators = self.operators

@@ -28,10 +28,6 @@ _SUFFICIENT_DECREASE = 1e-4
 _Reason = PETSc.SNES.ConvergedReason
 
 
-class Indefinite(SolverError):
-    """The functional is not convex here."""
-
-
 class Newton:
     """`poll` is called at each iteration, and may raise Interrupted."""
 
@@ -75,19 +71,24 @@ class Newton:
             self._shifted = rates, self._operators.shifted_stiffness(rates)
         return StepFunctional(self._operators, self._shifted[1], rates, anchor, base)
 
-    def minimise(
-        self, first: Iterate, tolerance: float = TOLERANCE, one_iteration: float | None = None
-    ) -> tuple[Iterate, int]:
-        """The minimiser, and Newton's count.
+    def minimise(self, first: Iterate) -> tuple[Iterate, int]:
+        """The minimiser, and Newton's count."""
+        self._solve(first, None)
+        return self._iterate, self._snes.getIterationNumber()
 
-        With `one_iteration`, stop after a single linear solve of that relative accuracy.
-        """
+    def direction(self, here: Iterate, accuracy: float) -> tuple[Floats, bool]:
+        """Newton's direction to a relative accuracy, and whether the Hessian seemed definite."""
+        self._direction, self._definite = np.zeros(len(self._unknowns)), True
+        self._solve(here, accuracy)
+        return self._direction, self._definite
+
+    def _solve(self, first: Iterate, one_iteration: float | None) -> None:
         operators, rates = self._operators, first.functional.rates
         self._iterate, self._one_iteration, self._failure = first, one_iteration, None
         self._convex_rates = np.maximum(rates, operators.splitting_rates(1 / rates[2]))
         # The decrement is the error in the Hessian's norm, and the Hessian exceeds rate·metric.
         self._scale = operators.mass / math.sqrt(operators.area) * math.sqrt(self._convex_rates[0])
-        self._target, self._decrement = tolerance * self._scale, math.inf
+        self._target, self._decrement = TOLERANCE * self._scale, math.inf
         self._x.array_w[:] = first.u[self._unknowns]
         self._snes.solve(None, self._x)
         if self._snes.getConvergedReason() < 0:
@@ -95,7 +96,6 @@ class Newton:
             names = {value: name for name, value in vars(_Reason).items()}
             reason = names.get(self._snes.getConvergedReason())
             raise self._failure or SolverError(f"Newton's method did not converge ({reason})")
-        return self._iterate, self._snes.getIterationNumber()
 
     def _function(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
         u = self._iterate.u
@@ -135,7 +135,8 @@ class Newton:
         forcing = self._one_iteration or min(0.1, 3 * self._decrement / self._scale)
         if self.preconditioner.kind == "direct":
             forcing = 1e-8
-        snes.ksp.setTolerances(rtol=forcing, atol=min(self._target, self._decrement) / 2)
+        enough = 0.0 if self._one_iteration else min(self._target, self._decrement) / 2
+        snes.ksp.setTolerances(rtol=forcing, atol=enough)
         return _Reason.ITERATING
 
     def _jacobian(self, size: int) -> PETSc.Mat:
@@ -175,9 +176,16 @@ class Newton:
         ksp, here = self._snes.ksp, self._iterate
         self.linear_iterations += ksp.its
         self.preconditioner.record(ksp.its, math.log10(self._decrement / max(ksp.norm, 1e-300)))
-        if ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_INDEFINITE_MAT:
-            self._failure = Indefinite("the step's functional is not convex")
-        elif (found := self.lower_than(here, self._operators.space.padded(-y.array_r))) is None:
+        self._direction = -y.array_r
+        self._definite = ksp.getConvergedReason() != ksp.ConvergedReason.DIVERGED_INDEFINITE_MAT
+        if self._one_iteration is not None:
+            y.zeroEntries()
+            return True
+        if not self._definite:
+            self._failure = SolverError("the step's functional is not convex")
+        elif (
+            found := self.lower_than(here, self._operators.space.padded(self._direction))
+        ) is None:
             self._failure = SolverError("the line search found no lower admissible state")
         else:
             self._iterate = found

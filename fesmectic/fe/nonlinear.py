@@ -95,7 +95,9 @@ class PointwiseEntropy:
         return self.space.summed(self.nodes, self.space.at_quadrature.T @ forces)
 
     def at(self, u: Floats) -> _Pointwise:
-        self._values.dat.data_wo.reshape(-1, 3)[self._points] = np.moveaxis(self.interpolate(u), 0, -1)
+        self._values.dat.data_wo.reshape(-1, 3)[self._points] = np.moveaxis(
+            self.interpolate(u), 0, -1
+        )
         jets = self._assembler.assemble(self._jets).dat.data_ro
         return _Pointwise(self, u, np.moveaxis(jets.take(self._points, axis=0), -1, 0).copy())
 

@@ -40,7 +40,8 @@ def split_step(
         else:
             return now.then(u, stop, discretisation.energy(u), count, now.next_dt)
     raise SolverError(
-        f"the step from t = {now.time:g} failed, even when cut to {4 * dt:.3g}: {failure}. "
+        f"the step from t = {now.time:g} failed, even when cut to {4 * dt:.3g}: "
+        f"{str(failure).partition('. ')[0].rstrip('.')}. "
         'Try a finer mesh, a smoother start, or solver.linear = "direct".'
     )
 

@@ -24,6 +24,7 @@ class Descent(NamedTuple):
     direction: Floats
     slope: float
     curvature: float
+    definite: bool = True
 
 
 class Share(NamedTuple):
@@ -96,7 +97,13 @@ class Discretisation(Protocol):
         """
 
     def descent(self, u: Floats, dt: float) -> Descent | None:
-        """v from (E″ + metric/dt) v = −E′; None if that operator is seen to be indefinite."""
+        """v from (E″ + metric/dt) v = −E′.
+
+        If that operator is seen to be indefinite: None, or a v marked as not `definite`.
+        """
+
+    def moved(self, u: Floats, v: Floats) -> Floats:
+        """u + v, kept to any bounds that single unknowns have. It may be inadmissible."""
 
     def lowest_modes(self, u: Floats, count: int) -> tuple[Floats, list[Floats]]:
         """The lowest λ, ascending, and their modes of norm 1, in E″ v = λ metric v."""

@@ -9,7 +9,7 @@ from fesmectic.arrays import Floats
 from fesmectic.errors import SolverError
 from fesmectic.stepping.fixed import split_step
 from fesmectic.stepping.moment import Moment
-from fesmectic.stepping.protocol import Discretisation, energy_rounding
+from fesmectic.stepping.protocol import Descent, Discretisation, energy_rounding
 
 LONGEST_STEP = 1e7
 _ATTEMPTS = 12
@@ -27,33 +27,36 @@ class GrowingSteps:
     def advance(self, now: Moment, limit: float) -> Moment:
         discretisation, dt = self._discretisation, now.next_dt
         for count in range(1, _ATTEMPTS + 1):
-            change, agreement = self._attempt(now, dt)
-            if change is not None and agreement > 0.05:
-                growth = 4 if agreement > 0.75 else 1 if agreement > 0.25 else 0.5
-                u = now.u + change
+            try:
+                descent = discretisation.descent(now.u, dt)
+            except SolverError:
+                descent = None
+            if descent is not None and (found := self._search(now, descent)):
+                u, fraction, agreement = found
+                is_trusted = fraction == 1 and descent.definite and agreement > 0.25
+                growth = 0.5 if not is_trusted else 4 if agreement > 0.75 else 1.5
                 next_dt = min(growth * dt, LONGEST_STEP)
                 return now.then(u, now.time + dt, discretisation.energy(u), count, next_dt)
             dt /= 4
         dt = now.next_dt
         return split_step(discretisation, now, dt, now.time + dt, now.u)
 
-    def _attempt(self, now: Moment, dt: float) -> tuple[Floats | None, float]:
-        """A change of state, and the ratio of the energy's fall to the predicted one."""
+    def _search(self, now: Moment, descent: Descent) -> tuple[Floats, float, float] | None:
+        """A lower state, its fraction of the step, and its fall in energy over the predicted."""
         discretisation = self._discretisation
-        try:
-            descent = discretisation.descent(now.u, dt)
-        except SolverError:
-            descent = None
-        if descent is None:
-            return None, 0.0
-        s = discretisation.feasible_fraction(now.u, descent.direction)
-        change = s * descent.direction
-        predicted = s * descent.slope + s**2 * descent.curvature / 2
-        actual = discretisation.energy_change(now.u, change)
         rounding = energy_rounding(discretisation, now.energy)
-        if abs(predicted) < 10 * rounding and actual < rounding:
-            return change, 1.0
-        return change, actual / predicted if predicted < 0 else 0.0
+        longest = discretisation.feasible_fraction(now.u, descent.direction)
+        for s in (longest / 2**halvings for halvings in range(8)):
+            u = discretisation.moved(now.u, s * descent.direction)
+            if discretisation.feasible_fraction(now.u, u - now.u) < 1:
+                continue
+            predicted = s * descent.slope + s**2 * descent.curvature / 2
+            actual = discretisation.energy_change(now.u, u - now.u)
+            if abs(predicted) < 10 * rounding and actual < rounding:
+                return u, s, 1.0
+            if actual < 0.05 * predicted < 0:
+                return u, s, actual / predicted
+        return None
 
 
 class SteadyTest:
