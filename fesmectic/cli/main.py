@@ -71,6 +71,9 @@ def _execute(arguments: Namespace, process: Process) -> None:
 def _explained(error: BaseException) -> tuple[int, str]:
     if isinstance(error, FesmecticError | Interrupted):
         return error.exit_status, str(error)
+    if error.__cause__ is not None:
+        # PETSc wraps what a callback raises.
+        return _explained(error.__cause__)
     if isinstance(error, OSError) and error.strerror:
         place = f"{error.filename}: " if error.filename else ""
         message = " ".join([f"{place}{error.strerror}.", *getattr(error, "__notes__", [])])

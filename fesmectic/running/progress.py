@@ -30,7 +30,8 @@ class Progress:
             self._draw()
 
     def close(self) -> None:
-        self._draw(is_last=True)
+        if self._is_terminal or self._now is not self._first:
+            self._draw(is_last=True)
 
     def _draw(self, is_last: bool = False) -> None:
         if not self._shown:

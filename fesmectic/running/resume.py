@@ -87,21 +87,23 @@ def _differences(
         yield "[domain] and [space] give another mesh"
     units = Units(problem.coefficients, problem.concentration)
     # The checkpoint stands in for an earlier result, which is not needed again.
-    starts = [StartPattern(c.start, mesh, units, c.start.from_ and state) for c in (case, stored)]
-    tables = [{name: c.to_table()[name] for name in ("start", "walls")} for c in (case, stored)]
+    cases = case, stored
+    starts = [StartPattern(c.start, mesh, units, state if c.start.from_ else None) for c in cases]
     if case.start != stored.start:
         points = mesh.quadrature(2)[0]
         values = [start.perturbed(points) for start in starts]
         if not _are_close(*values) or _is_from_another(case.start, stored.start):
-            yield from _differing_keys(*(table["start"] for table in tables), "start.")
+            yield from _differing_keys(case.start.to_table(), stored.start.to_table(), "start.")
     if case.walls != stored.walls:
         with warnings.catch_warnings(action="ignore"):
             new, old = (
                 vars(wall_data(mesh, problem.degree, c.walls, units, start.unperturbed))
-                for c, start in zip((case, stored), starts, strict=True)
+                for c, start in zip(cases, starts, strict=True)
             )
         if not all(_are_close(new[name], old[name]) for name in old):
-            yield from _differing_keys(*(table["walls"] for table in tables), "walls.")
+            yield from _differing_keys(
+                case.to_table()["walls"], stored.to_table()["walls"], "walls."
+            )
 
 
 def _constants(case: Case) -> dict[str, Any]:

@@ -90,24 +90,26 @@ class Simulation:
     def moments(self, now: Moment) -> Iterator[Moment]:
         """Those after `now`, to the end."""
         discretisation, time = self.discretisation, self.case.time
-        for saddles_left in count():
+        for departures in count():
             for now in march(discretisation, now, time, self.case.output.times):  # noqa: B020
                 yield now
             if (found := self._stability(now)) is None:
                 return
-            may_leave = not found.stable and time.saddle == "leave" and saddles_left < _MOST_SADDLES
+            may_leave = not found.stable and time.saddle == "leave" and departures < _MOST_SADDLES
             if not may_leave or (lower := leave_saddle(discretisation, now.u, found)) is None:
-                break
+                return self._report(found)
             now = now.then(lower, now.time + time.step, discretisation.energy(lower), 0, time.step)
             yield now
+
+    def _report(self, found: Stability) -> None:
         self.stable, self.lowest_eigenvalue = found.stable, float(found.eigenvalues[0])
+        remedy = 'Resume with time.saddle = "leave" to follow it downhill.'
+        if self.case.time.saddle == "leave":
+            remedy = "Start from it with a perturbation to go further."
         if not found.stable:
-            remedy = 'Resume with time.saddle = "leave" to follow it downhill.'
-            if time.saddle == "leave":
-                remedy = "Start from it with a perturbation to go further."
             self.warn(
                 "the steady state is a saddle, not a minimum: a mode grows at the rate "
-                f"{-found.eigenvalues[0]:.3g}. {remedy}"
+                f"{-self.lowest_eigenvalue:.3g}. {remedy}"
             )
 
     def _stability(self, now: Moment) -> Stability | None:

@@ -17,6 +17,8 @@ from fesmectic.results.archive import write_json, write_picture, write_table
 from fesmectic.results.result import Result
 from fesmectic.running.simulation import ExtraEnergy, discretise
 
+_MOST_MODES = 500
+
 _STATIONARY = 1e-4
 """A state whose residual is larger is still moving, so it is no minimum."""
 
@@ -30,8 +32,8 @@ def analyse(
 ) -> dict[str, Any]:
     """Analyse a run's last state, and add analysis.json, analysis.png and defects.csv to it."""
     comm = comm or world()
-    if modes < 1:
-        raise InputError(f"modes: must be 1 or more, not {modes}.")
+    if not 1 <= modes <= _MOST_MODES:
+        raise InputError(f"modes: must be from 1 to {_MOST_MODES}, not {modes}.")
     stored = on_all(comm, lambda: result if isinstance(result, Result) else Result(result))
     case, problem, state = on_all(comm, lambda: (stored.case, stored._problem, stored.state))
     if stored.summary.get("extra_energy") and extra_energy is None:
