@@ -87,7 +87,7 @@ def nonlinear_energy(u: Function, k: Constants, space: Space, extra: ExtraEnergy
     density = entropy_density(c, tensor(q), k)
     if extra is not None:
         density += extra(c, tensor(q), SpatialCoordinate(space.mesh))
-    return density * space.dx
+    return density * space.entropy_dx
 
 
 def quadratic_energy(u: Function, k: Constants, space: Space) -> Form:

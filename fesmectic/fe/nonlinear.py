@@ -80,7 +80,7 @@ class PointwiseEntropy:
         second = diff(first, w)
         jet = as_vector([density, *first, *(second[pair] for pair in _PAIRS)])
         jets = at_points(len(jet))
-        self._assembler = get_assembler(inner(jet, fd.TestFunction(jets)) * space.dx)
+        self._assembler = get_assembler(inner(jet, fd.TestFunction(jets)) * space.entropy_dx)
         self._jets = fd.Cofunction(jets.dual())
         self._points = jets.cell_node_map().values.T.copy()
         self.nodes = space.mixed[0].cell_node_map().values.T.astype(np.int64, order="C")

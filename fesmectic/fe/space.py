@@ -49,10 +49,12 @@ class Space:
 
         # One rule serves the entropy, its derivatives and the admissibility check. Its weights
         # are positive, and it is symmetric, so it does not depend on the order of the vertices.
-        self.rule_degree = rule_degree = 2 * self.degree + 2
-        self.rule = make_quadrature(c.finat_element.cell, rule_degree)
+        # Degree 2k + 2 is accurate enough, but leaves gaps in which the order passes 1/2.
+        self.rule_degree = 4 * self.degree
+        self.rule = make_quadrature(c.finat_element.cell, self.rule_degree)
         self.at_quadrature = self.tabulate(self.rule.point_set.points)
-        self.dx = fd.dx(domain=self.mesh, degree=rule_degree)
+        self.entropy_dx = fd.dx(domain=self.mesh, degree=self.rule_degree)
+        self.dx = fd.dx(domain=self.mesh, degree=2 * self.degree + 2)
         self.dS = fd.dS(domain=self.mesh, degree=2 * self.degree)
         self.ds = fd.ds(domain=self.mesh, degree=2 * self.degree)
 
