@@ -39,11 +39,11 @@ class Process(ExitStack):
         self.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", FesmecticWarning)
         warnings.showwarning = self._warn
-        for name in ("argv", "unraisablehook"):
-            self.callback(setattr, sys, name, getattr(sys, name))
-        # Firedrake hands the arguments to PETSc, whose own handler would abort on SIGTERM.
-        sys.argv = [sys.argv[0], "-no_signal_handler"]
+        self.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
         sys.unraisablehook = self._unraisable
+        if not self._is_borrowed:
+            # PETSc's own handler would take the place of ours, and abort on SIGTERM.
+            os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.getenv('PETSC_OPTIONS', '')}"
         for number in (*_STOP_SIGNALS, signal.SIGALRM):
             before = signal.signal(number, self._on_signal) or signal.SIG_DFL
             self.callback(signal.signal, number, before if self._is_borrowed else signal.SIG_IGN)
