@@ -42,7 +42,7 @@ class Process(ExitStack):
         self.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
         sys.unraisablehook = self._unraisable
         if not self._is_borrowed:
-            # PETSc's own handler would take the place of ours, and abort on SIGTERM.
+            # PETSc's own handler would report a closed pipe as a crash.
             os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.getenv('PETSC_OPTIONS', '')}"
         for number in (*_STOP_SIGNALS, signal.SIGALRM):
             before = signal.signal(number, self._on_signal) or signal.SIG_DFL

@@ -104,14 +104,10 @@ sys.exit(main())
 """
 
 
-@pytest.mark.parametrize(
-    ("how", "method", "ranks"), [("converted", "fe", 1), ("swallowed", "fd", 1), ("stop", "fd", 2)]
-)
-def test_a_signal_during_set_up_keeps_what_was_there(
-    fesmectic_command, tmp_path, how, method, ranks
-):
+@pytest.mark.parametrize(("how", "ranks"), [("converted", 1), ("swallowed", 1), ("stop", 2)])
+def test_a_signal_during_set_up_keeps_what_was_there(fesmectic_command, tmp_path, how, ranks):
     old = run(tmp_path / "run").summary
-    arguments = ("run", case_file(tmp_path, None, method), "--out", tmp_path / "run", "--overwrite")
+    arguments = ("run", case_file(tmp_path), "--out", tmp_path / "run", "--overwrite")
     options = {"python": True, "ranks": ranks, "env": {"HOW": how}, "timeout": 60}
     done = fesmectic_command("-c", SIGNALLED_IN_SET_UP, *arguments, status=143, **options)
     assert messages(done.stderr) == ["fesmectic: interrupted."]
