@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from numbers import Integral
@@ -85,6 +86,8 @@ def _petsc_value(value: Any) -> str | float | bool:
     return values.number(value, "a string, a number, true or false")
 
 
+_SOLVER_OPTION = re.compile(r"-?(snes|ksp|pc|sub|mat|mg)_\w+")
+_REACHES_OUT = re.compile(r"python|draw|file|tmpdir|[:/\\]", re.IGNORECASE)
 _amplitude = values.number_that(lambda value: 0 <= value <= 1, "from 0 to 1")
 _fraction = values.number_that(lambda value: 0 < value < 1, "above 0 and below 1")
 
@@ -189,6 +192,18 @@ class Solver(Table):
     petsc: Annotated[
         Mapping[str, str | float | bool], PlainValidator(values.table_of(_petsc_value))
     ] = {}
+
+    @model_validator(mode="after")
+    def _only_solver_options(self) -> Self:
+        """Some of PETSc's options load code or write files, which a case must not do."""
+        for key, value in self.petsc.items():
+            if not _SOLVER_OPTION.fullmatch(key) or _REACHES_OUT.search(f"{key} {value}"):
+                raise BadKey(
+                    ["petsc", key],
+                    "a case may only choose and tune solvers (snes_, ksp_, pc_, sub_, mat_ and mg_ "
+                    "options), and may name no file or Python object. Use PETSC_OPTIONS for others.",
+                )
+        return self
 
 
 class Case(Table):

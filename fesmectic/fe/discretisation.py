@@ -16,7 +16,7 @@ from fesmectic.errors import InadmissibleStep, InputError
 from fesmectic.fe import energy, start
 from fesmectic.fe.compiling import announce_compilation
 from fesmectic.fe.constraints import Constraints
-from fesmectic.fe.functional import Iterate
+from fesmectic.fe.functional import Iterate, StepFunctional
 from fesmectic.fe.newton import Newton
 from fesmectic.fe.operators import Operators
 from fesmectic.fe.options import PetscOptions
@@ -93,9 +93,7 @@ class FiniteElements:
         return state
 
     def restore(self, fields: Fields) -> Floats:
-        space = self.space
-        at_nodes = lagrange.basis(space.degree, space.reference) @ fields.values[space.cells]
-        return space.state(space.scatter(at_nodes), fields.wall_slope)
+        return self.space.restore(fields)
 
     def share(self, u: Floats) -> Share:
         space = self.space
@@ -203,7 +201,7 @@ class FiniteElements:
         return found
 
     def convex_splitting_step(self, u: Floats, dt: float, guess: Floats) -> tuple[Floats, int]:
-        functional = self.newton.functional(self.operators.splitting_rates(dt), u, u)
+        functional = StepFunctional(self.operators, self.operators.splitting_rates(dt), u, u)
         first = Iterate(functional, u)
         # Newton's method only descends, so starting no higher than u proves that E falls.
         if guess is not u:
@@ -217,12 +215,12 @@ class FiniteElements:
         guess = self.constraints.projected(guess)
         if self.constraints.least_margin(guess) <= 0:
             raise InadmissibleStep("the guess is not admissible")
-        functional = self.newton.functional(np.full(3, 1 / dt), anchor, guess)
+        functional = StepFunctional(self.operators, np.full(3, 1 / dt), anchor, guess)
         found, count = self._minimise(Iterate(functional, guess))
         return found.u, count
 
     def descent(self, u: Floats, dt: float) -> Descent | None:
-        here = Iterate(self.newton.functional(np.full(3, 1 / dt), u, u), u)
+        here = Iterate(StepFunctional(self.operators, np.full(3, 1 / dt), u, u), u)
         with self._options:
             x, definite = self.newton.direction(here, accuracy=0.05)
         v = self.space.padded(x)

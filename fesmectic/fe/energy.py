@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from types import SimpleNamespace
 
-from firedrake import Constant, Function
+from firedrake import Constant
 from ufl import (
     FacetNormal,
     Form,
@@ -18,7 +18,6 @@ from ufl import (
     inner,
     jump,
     ln,
-    split,
 )
 from ufl.core.expr import Expr
 
@@ -27,6 +26,9 @@ from fesmectic.model.coefficients import Coefficients
 
 ExtraEnergy = Callable[[Expr, Expr, Expr], Expr]
 """A user's own energy density, from c, Q and the position x."""
+
+Unknowns = Sequence[Expr]
+"""c, q = (q11, q12), and the wall slope g."""
 
 Constants = SimpleNamespace
 """The coefficients as `Constant`s, so that changing one compiles nothing."""
@@ -81,18 +83,18 @@ def squared_laplacian(c: Expr, g: Expr, space: Space) -> Form:
     )
 
 
-def nonlinear_energy(u: Function, k: Constants, space: Space, extra: ExtraEnergy | None) -> Form:
+def nonlinear_energy(u: Unknowns, k: Constants, space: Space, extra: ExtraEnergy | None) -> Form:
     """∫ Ξ, and the user's own term."""
-    c, q, _ = split(u)
+    c, q, _ = u
     density = entropy_density(c, tensor(q), k)
     if extra is not None:
         density += extra(c, tensor(q), SpatialCoordinate(space.mesh))
     return density * space.entropy_dx
 
 
-def quadratic_energy(u: Function, k: Constants, space: Space) -> Form:
+def quadratic_energy(u: Unknowns, k: Constants, space: Space) -> Form:
     """The interactions, c40 ∫ (Δc)², and weak anchoring's ∫wall W |Q − Qwall|²."""
-    c, q, g = split(u)
+    c, q, g = u
     mismatch = tensor(q - space.wall_q)
     return (
         interaction_density(c, tensor(q), k) * space.dx
@@ -101,7 +103,7 @@ def quadratic_energy(u: Function, k: Constants, space: Space) -> Form:
     )
 
 
-def half_squared_norm(u: Function, k: Constants, space: Space) -> Form:
+def half_squared_norm(u: Unknowns, k: Constants, space: Space) -> Form:
     """‖u‖²/2 in the flow's metric, ‖u‖² = ∫ c² + |Q|² + 2 c40 ∫wall g²."""
-    c, q, g = split(u)
+    c, q, g = u
     return (c**2 + inner(tensor(q), tensor(q))) / 2 * space.dx + k.c40 * g**2 * space.ds

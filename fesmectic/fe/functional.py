@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from firedrake.petsc import PETSc
-
 from fesmectic.arrays import Floats
 from fesmectic.fe.nonlinear import NonlinearAt
 from fesmectic.fe.operators import Operators
@@ -14,14 +12,12 @@ from fesmectic.fe.operators import Operators
 class StepFunctional:
     """J(u) = E(u) + ‖u − anchor‖²/2, the norm's c, q and g parts weighted by `rates`.
 
-    `shifted` is the Hessian of J's quadratic part. That part is expanded about `base`, so its
-    rounding error shrinks with the step, and Newton's method converges on any mesh.
+    J's quadratic part is expanded about `base`, so its rounding error shrinks with the step, and
+    Newton's method converges on any mesh.
     """
 
-    def __init__(
-        self, operators: Operators, shifted: PETSc.Mat, rates: Floats, anchor: Floats, base: Floats
-    ) -> None:
-        self.operators, self.shifted, self.rates, self.base = operators, shifted, rates, base
+    def __init__(self, operators: Operators, rates: Floats, anchor: Floats, base: Floats) -> None:
+        self.operators, self.rates, self.base = operators, rates, base
         self.base_gradient = operators.quadratic_gradient(base)
         if anchor is not base:
             space = operators.space
@@ -41,7 +37,7 @@ class Iterate:
     def _bend(self) -> Floats:
         if self.u is self.functional.base:
             return self._offset
-        return self._operators.times(self.functional.shifted, self._offset)
+        return self._operators.shifted_times(self.functional.rates, self._offset)
 
     @cached_property
     def nonlinear(self) -> NonlinearAt:
@@ -60,4 +56,4 @@ class Iterate:
 
     def hessian_times(self, v: Floats) -> Floats:
         nonlinear = self.nonlinear.hessian_times(v)
-        return nonlinear + self._operators.times(self.functional.shifted, v)
+        return nonlinear + self._operators.shifted_times(self.functional.rates, v)

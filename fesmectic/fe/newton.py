@@ -17,7 +17,7 @@ from firedrake.petsc import PETSc
 from fesmectic.arrays import Floats
 from fesmectic.errors import Interrupted, SolverError
 from fesmectic.fe.constraints import Constraints
-from fesmectic.fe.functional import Iterate, StepFunctional
+from fesmectic.fe.functional import Iterate
 from fesmectic.fe.operators import Operators
 from fesmectic.fe.preconditioner import LaggedPreconditioner
 
@@ -38,7 +38,6 @@ class Newton:
         self._unknowns = operators.space.unknowns
         self.preconditioner = LaggedPreconditioner(operators, linear)
         self.linear_iterations = 0
-        self._shifted: tuple[Floats, PETSc.Mat] | None = None
         self._failure: SolverError | Interrupted | None = None
 
         self._x, residual = operators.metric.createVecs()
@@ -63,13 +62,7 @@ class Newton:
         snes.ksp.pc.setType("python")
         snes.ksp.pc.setPythonContext(SimpleNamespace(apply=self._precondition))
         snes.setFromOptions()
-
-    def functional(self, rates: Floats, anchor: Floats, base: Floats) -> StepFunctional:
-        if self._shifted is None or not np.array_equal(self._shifted[0], rates):
-            if self._shifted is not None:
-                self._shifted[1].destroy()
-            self._shifted = rates, self._operators.shifted_stiffness(rates)
-        return StepFunctional(self._operators, self._shifted[1], rates, anchor, base)
+        self._users_accuracy = PETSc.Options().getReal("ksp_rtol", 0.0)
 
     def minimise(self, first: Iterate) -> tuple[Iterate, int]:
         """The minimiser, and Newton's count."""
@@ -136,7 +129,7 @@ class Newton:
         if self.preconditioner.kind == "direct":
             forcing = 1e-8
         enough = 0.0 if self._one_iteration else min(self._target, self._decrement) / 2
-        snes.ksp.setTolerances(rtol=forcing, atol=enough)
+        snes.ksp.setTolerances(rtol=self._users_accuracy or forcing, atol=enough)
         return _Reason.ITERATING
 
     def _jacobian(self, size: int) -> PETSc.Mat:

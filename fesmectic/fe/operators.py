@@ -38,26 +38,26 @@ class Operators:
         wall, _ = on_walls(space, problem)
         space.wall_q.dat.data_wo[:] = wall[: space.node_count, 1:]
         self._nonlinear: AssembledTerm | PointwiseEntropy = (
-            AssembledTerm(space, energy.nonlinear_energy(u, k, space, extra), u)
+            AssembledTerm(space, energy.nonlinear_energy(fd.split(u), k, space, extra), u)
             if plain or extra is not None
             else PointwiseEntropy(space, k)
         )
-        self._recent: deque[NonlinearAt] = deque(maxlen=3)
+        self._recent: deque[NonlinearAt] = deque(maxlen=2)
 
         no_slope = np.zeros((len(space.plane.edges), space.degree))
         one = space.state(np.ones_like(wall) * [1, 0, 0], no_slope)
-        metric_gradient = fd.derivative(energy.half_squared_norm(u, k, space), u)
+        metric_gradient = fd.derivative(energy.half_squared_norm(fd.split(u), k, space), u)
         space.load(one, u)
         self.mass_weights = space.vector(metric_gradient)
         """w with ∫ c = w·u"""
         self.area = self.dot(self.mass_weights, one)
         self.mass = problem.concentration * self.area
-        self.metric = space.matrix(fd.derivative(metric_gradient, u))
+        self.metric = _without_zeros(space.matrix(fd.derivative(metric_gradient, u)))
 
         wall[wall[:, 0] == 0, 0] = problem.concentration
         self.origin = space.state(wall, no_slope)
         """A state with the walls' values, about which the quadratic part is expanded."""
-        quadratic = energy.quadratic_energy(u, k, space)
+        quadratic = energy.quadratic_energy(fd.split(u), k, space)
         self._quadratic = get_assembler(quadratic)
         space.load(self.origin, u)
         self._origin_gradient = space.vector(fd.derivative(quadratic, u))[space.unknowns]
@@ -100,19 +100,24 @@ class Operators:
         offset = (u - self.origin)[self.space.unknowns]
         return self._origin_gradient + self.times(self.stiffness, offset)
 
-    def shifted_stiffness(self, rates: Floats) -> PETSc.Mat:
+    def shifted_times(self, rates: Floats, v: Floats) -> Floats:
+        """The product with `shifted_stiffness`, which is not worth its memory."""
+        weighted = rates[self.space.component] * self.times(self.metric, v)
+        return self.times(self.stiffness, v) + weighted
+
+    def shifted_stiffness(self, rates: Floats, into: PETSc.Mat | None = None) -> PETSc.Mat:
         """The quadratic part's Hessian plus the metric, whose c, q and g blocks `rates` scale."""
+        shifted = self.stiffness.copy(into, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         self._in.array_w[:] = rates[self.space.component]
         shift = self.metric.copy()
         shift.diagonalScale(self._in)
-        shifted = self.stiffness.copy()
         shifted.axpy(1.0, shift, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         shift.destroy()
         return shifted
 
-    def hessian(self, u: Floats, rates: Floats) -> PETSc.Mat:
+    def hessian(self, u: Floats, rates: Floats, into: PETSc.Mat | None = None) -> PETSc.Mat:
         """E″(u) + rates·metric, assembled."""
-        total = self.shifted_stiffness(rates)
+        total = self.shifted_stiffness(rates, into)
         self.nonlinear(u).add_hessian(total)
         return total
 
@@ -123,3 +128,13 @@ class Operators:
         """
         k = self.coefficients
         return 1 / dt + 2 * np.array([k.concave_c, k.concave_q, 0.0])
+
+
+def _without_zeros(matrix: PETSc.Mat) -> PETSc.Mat:
+    """Firedrake stores the metric's q11-q12 block, which is two fifths of it and all zero."""
+    starts, columns, values = matrix.getValuesCSR()
+    kept, sizes, comm = values != 0, matrix.getSizes(), matrix.comm
+    starts = np.concatenate([[0], np.cumsum(kept)])[starts].astype(PETSc.IntType)
+    sparser = PETSc.Mat().createAIJ(sizes, csr=(starts, columns[kept], values[kept]), comm=comm)
+    matrix.destroy()
+    return sparser

@@ -12,7 +12,7 @@ from fesmectic.fe.operators import Operators
 SCHWARZ_ABOVE = 150_000
 """The number of unknowns past which `auto` gives up one global factor for Schwarz's method."""
 
-_SUBDOMAIN_UNKNOWNS = 40_000
+SUBDOMAIN_UNKNOWNS = 40_000
 _REFRESH_COST = 25
 """What assembling and factoring cost, in Krylov iterations."""
 
@@ -33,7 +33,7 @@ def schwarz(matrix: PETSc.Mat, positions: Floats) -> PETSc.PC:
     One level is enough: the step's Hessian has a mass term, so its inverse is short-ranged.
     """
     pieces = [np.arange(len(positions))]
-    while len(pieces[0]) > _SUBDOMAIN_UNKNOWNS:
+    while len(pieces[0]) > SUBDOMAIN_UNKNOWNS:
         halves = []
         for piece in pieces:
             along = positions[piece, np.ptp(positions[piece], axis=0).argmax()]
@@ -104,15 +104,16 @@ class LaggedPreconditioner:
     def inverse(self, u: Floats, rates: Floats, moving: Bools) -> AtFixedMass:
         """`rates` must make the Hessian at u definite."""
         if self.kind == "direct" or self._lost > _REFRESH_COST:
-            self._refresh(self._operators.hessian(u, rates))
+            self._refresh(u, rates)
         unchanged = self._inverse is not None and np.array_equal(self._inverse.moving, moving)
         if not self._operators.least(unchanged):
             self._inverse = AtFixedMass(self._operators, self._pc, moving)
         assert self._inverse is not None
         return self._inverse
 
-    def _refresh(self, hessian: PETSc.Mat) -> None:
+    def _refresh(self, u: Floats, rates: Floats) -> None:
         if self._pc is None:
+            hessian = self._operators.hessian(u, rates)
             if self.kind == "schwarz":
                 self._pc = schwarz(hessian, self._operators.space.unknown_positions())
             else:
@@ -120,8 +121,7 @@ class LaggedPreconditioner:
             self._pc.setFromOptions()
         else:
             # Into the same matrix, so that the ordering and the symbolic factor are kept.
-            hessian.copy(self._pc.getOperators()[1], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            hessian.destroy()
+            self._operators.hessian(u, rates, into=self._pc.getOperators()[1])
         self._pc.setUp()
         self._pc.setUpOnBlocks()
         self._inverse = None

@@ -13,6 +13,7 @@ from ufl import Form
 
 from fesmectic.arrays import Floats, Ints
 from fesmectic.fe.mesh import DistributedMesh, reference_nodes
+from fesmectic.fields.base import Fields
 from fesmectic.geometry import lagrange
 from fesmectic.geometry.mesh import determinant
 from fesmectic.parallel import Comm
@@ -186,6 +187,11 @@ class Space:
         g = np.zeros(self._scratch.dat[2].dataset.total_size)
         g[self._edge_slopes] = wall_slope[self.edges]
         return np.concatenate([nodal[:n, 0], nodal[:n, 1:].ravel(), g[: self.size - 3 * n]])
+
+    def restore(self, fields: Fields) -> Floats:
+        """The state that has these fields, which are of this mesh and degree."""
+        at_nodes = lagrange.basis(self.degree, self.reference) @ fields.values[self.cells]
+        return self.state(self.scatter(at_nodes), fields.wall_slope)
 
     def scatter(self, cell_values: Floats) -> Floats:
         """A nodal array from values (local cells, nodes, 3) that agree where cells meet."""

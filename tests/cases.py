@@ -1,0 +1,47 @@
+"""Cases that several tests share, and a way to reach a case's discretisation."""
+
+import math
+
+import numpy as np
+
+import fesmectic as fs
+from fesmectic.parallel import Serial
+from fesmectic.running.simulation import Simulation, discretise, resolved
+
+SIDE = math.sqrt(10)
+_SX, _SY = (f"sin(pi * {axis} / sqrt(10))**2" for axis in "xy")
+
+
+def smooth_problem(**space):
+    return fs.Case(
+        domain=fs.Square(side=SIDE),
+        space=space,
+        walls={"all": fs.WallStart()},
+        start=fs.Start(c=20, q11=f"8 * ({_SX} - {_SY})", q12=f"-8 * {_SX} * {_SY}"),
+        time=fs.Time(step=1, end=10),
+    )
+
+
+def tangential_square(side=SIDE, concentration=20, **space):
+    return fs.Case(
+        model=fs.Model(concentration=concentration),
+        domain=fs.Square(side=side),
+        space=space,
+        walls={"all": fs.Tangential()},
+    )
+
+
+def set_up(case):
+    """The discretisation, and the first state."""
+    case, problem = resolved(case, Serial())
+    discretisation = discretise(case, problem, Serial())
+    return discretisation, Simulation(case, discretisation, Serial()).first_moment().u
+
+
+def last(case, **time):
+    *_, step = fs.flow(case, **time)
+    return step
+
+
+def slope(sizes, errors):
+    return np.polyfit(np.log(sizes), np.log(errors), 1)[0]
