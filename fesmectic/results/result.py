@@ -95,9 +95,10 @@ class Result:
         """Draw state.png."""
         from fesmectic.pictures.state import state_figure
 
-        state, history = self.state, self.history
+        state, history, time = self.state, self.history, self.case.time
         title = "steady state" if self.summary.get("status") == "steady" else f"t = {state.time:g}"
-        figure = state_figure(state.fields, history["time"], history["energy"], title)
+        leaps = time.end == "steady" and time.steady_method == "newton"
+        figure = state_figure(state.fields, history["time"], history["energy"], title, leaps)
         write_picture(self.folder / formats.PICTURE, figure)
         return self.folder / formats.PICTURE
 

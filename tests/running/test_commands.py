@@ -11,6 +11,8 @@ from running.small_runs import case_file, command, messages, run, summary
 
 import fesmectic as fs
 
+BASELINE = "--set time.scheme=semi-implicit --set time.step=8 --set time.end=800"
+
 
 def without(*packages):
     """A script that is the command where these packages cannot be imported."""
@@ -134,6 +136,7 @@ def test_a_saddle_is_reported_and_can_be_left_by_resuming(tmp_path):
         ("run input.toml --out run --set time.ennd=3", 2, '"end"'),
         ("run input.toml --out run --set walls.lefft.anchoring=normal", 2, "input.toml: [walls"),
         ("run input.toml --out run --set time.end=steady --set time.max_steps=1", 1, "saved in"),
+        (f"run input.toml --out run {BASELINE}", 1, "left the admissible set at (x, y)"),
         ("check input.toml --set start.order=0.6", 2, "start.order"),
         ("check none.msh", 2, "none.msh"),
         ("analyse .", 2, "no stored state"),
