@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 import fesmectic as fs
 from fesmectic.pictures.canvas import new_figure, set_title
 from fesmectic.pictures.sheet import contact_sheet
-from fesmectic.pictures.state import draw_energy
 
 
 def graphs(rows: int, columns: int, width: float = 3.3) -> tuple[Figure, np.ndarray]:
@@ -47,11 +46,11 @@ def sheet(rows: dict[str, list[tuple[str, fs.State]]], columns: int | None = Non
     return contact_sheet(states, columns or max(map(len, rows.values())))
 
 
-def energy_curve(ax: Axes, result: fs.Result, end: float) -> None:
-    """Up to `end`: past the stored times, a steady solve's clock is not the flow's."""
+def energy_curve(ax: Axes, result: fs.Result, start: float, end: float, name: str = "") -> None:
+    """Only between two times: past the stored ones, a steady solve's clock is not the flow's."""
     time, energy = result.history["time"], result.history["energy"]
-    draw_energy(ax, time[time <= end], energy[time <= end])
-    ax.set_xscale("linear")
+    shown = (start <= time) & (time <= end)
+    ax.plot(time[shown], energy[shown], ".-", label=name)
 
 
 def verdict(result: fs.Result) -> str:

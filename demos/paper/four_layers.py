@@ -5,13 +5,15 @@ from measures import describe_steady
 from problems import smectic_walls
 from study import Study, Table, main
 
-# N, and how far the flow is followed.
-SIZES = {"tiny": (24, 5), "standard": (64, 300), "paper": (128, 1000)}
+import fesmectic as fs
+
+# N; how far the flow is followed; and a finer N, on which each state is checked.
+SIZES = {"tiny": (24, 5, 28), "standard": (64, 500, 96), "paper": (128, 1000, 192)}
 
 
 def four_layers(study: Study) -> Table:
     """The steady states with L = 4d, and the minimum below each that is a saddle."""
-    n, followed = SIZES[study.size]
+    n, followed, finer = SIZES[study.size]
     table, pictures = [], {}
     for method in study.methods:
         results = {}
@@ -21,7 +23,12 @@ def four_layers(study: Study) -> Table:
             results[f"from {angle}°"] = result
             if not result.summary["stable"]:
                 results[f"below the {angle}° saddle"] = study.leave(f"{name}-lower", result)
-        table += [{"method": method, "state": s} | describe_steady(r) for s, r in results.items()]
+            keys = {"start.from": result.folder.resolve(), "time.end": "steady"}
+            refined = study.run(f"{name}-finer", smectic_walls(method, finer, 4, angle), keys)
+            table.append({"method": method, "n": finer, "state": f"from {angle}°"})
+            table[-1] |= describe_steady(refined) | {"c_change": fs.compare(result, refined)["c"]}
+        for state, result in results.items():
+            table.append({"method": method, "n": n, "state": state} | describe_steady(result))
         pictures[method] = [(f"{s}, {verdict(r)}", r.state) for s, r in results.items()]
     study.save("four-layers", sheet(pictures))
     return study.write("four-layers", table)

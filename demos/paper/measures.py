@@ -45,9 +45,9 @@ def orders(sizes: Sequence[float], errors: Sequence[float]) -> list[float | None
 
 
 def crests(state: fs.State, start: Sequence[float], end: Sequence[float]) -> int:
-    """Maxima of c, standing out by 5% of its mean, on a line given in units of the side."""
+    """Maxima of c a quarter above its mean, on a line given in units of the side."""
     c = state.sample(state.points.max() * np.linspace(start, end, 801))[:, 0]
-    return len(find_peaks(c, prominence=0.05 * c.mean())[0])
+    return len(find_peaks(c, height=1.25 * c.mean(), prominence=0.1 * c.mean())[0])
 
 
 def describe(state: fs.State) -> dict:

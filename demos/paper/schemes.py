@@ -9,9 +9,11 @@ import fesmectic as fs
 # N; the semi-implicit steps; the convex-splitting steps; the number of steps at δt = 1.
 SIZES = {
     "tiny": (16, (1, 0.1), (1,), 3),
-    "standard": (64, (1, 0.1, 0.05, 0.02, 0.01, 0.005), (1, 0.2), 20),
-    "paper": (64, (1, 0.1, 0.05, 0.02, 0.01, 0.005, 0.001), (1, 0.1, 0.01, 0.005, 0.001), 50),
+    "standard": (64, (2, 1, 0.1, 0.02, 0.005), (1, 0.2), 20),
+    "paper": (64, (2, 1, 0.1, 0.02, 0.01, 0.005, 0.001), (1, 0.1, 0.01, 0.005, 0.001), 50),
 }
+SHORTEST = 1e-4
+"""A further semi-implicit step, for smectic walls on the paper's grid."""
 
 
 def trace(case: fs.Case, scheme: str, step: float, end: float) -> tuple[Table, str | None]:
@@ -38,8 +40,9 @@ def schemes(study: Study) -> Table:
         figure, axes = graphs(3, 3)
         figure.suptitle(f"{METHODS[method].capitalize()}, N = {n}")
         for (name, case), (left, middle, right) in zip(problems.items(), axes, strict=True):
+            further = [SHORTEST] if "smectic" in name and n == 64 else []
             for scheme, steps, ax in (
-                ("semi-implicit", semi_implicit, left),
+                ("semi-implicit", [*semi_implicit, *further], left),
                 ("convex-splitting", convex_splitting, middle),
             ):
                 for step in steps:
@@ -58,7 +61,7 @@ def schemes(study: Study) -> Table:
                     table.append(row)
                 ax.axhline(0.5, color="0.6", lw=0.6)
                 ax.set_xscale("symlog", linthresh=0.1)
-                ax.set_xlim(0, 1.2 * count)
+                ax.set(xlim=(-0.01, 1.2 * count), ylim=(0.39, 0.51))
                 label(ax, f"{scheme}\n{name}", "time (×: left the set)", "largest order")
             right.set_ylim(0, max(11, right.get_ylim()[1]))
             right.locator_params(integer=True)

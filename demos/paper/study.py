@@ -12,6 +12,9 @@ import fesmectic as fs
 
 METHODS = {"fd": "finite differences", "fe": "finite elements"}
 
+TOLERANCES = {"tiny": 3e-2, "standard": 3e-3, "paper": 1e-4}
+"""To which the flow is followed, at each size."""
+
 Table = list[dict]
 
 
@@ -22,15 +25,19 @@ class Study:
     out: Path
     _results: dict[str, fs.Result] = field(default_factory=dict)
 
-    def run(self, name: str, case: fs.Case, keys: dict) -> fs.Result:
-        """Solve into out/runs/NAME-METHOD. Experiments that ask for the same run share it."""
+    def run(self, name: str, case: fs.Case, *stages: dict) -> fs.Result:
+        """Solve into out/runs/NAME-METHOD. Each stage sets some keys and goes on from the last.
+
+        Experiments that ask for the same run share it.
+        """
         quiet = {"output.every": 10**9, "output.paraview": False, "output.picture": False}
-        case = fs.with_keys(case, quiet | keys)
-        if repr(case) not in self._results:
-            folder = self.out / "runs" / f"{name}-{case.space.method}"
+        key, folder = repr((case, stages)), self.out / "runs" / f"{name}-{case.space.method}"
+        if key not in self._results:
             print(f"solving {folder}", file=sys.stderr)
-            self._results[repr(case)] = fs.run(case, folder, overwrite=True, progress=False)
-        return self._results[repr(case)]
+            for index, keys in enumerate(stages):
+                stage, how = fs.with_keys(case, quiet | keys), "resume" if index else "overwrite"
+                self._results[key] = fs.run(stage, folder, progress=False, **{how: True})
+        return self._results[key]
 
     def march(self, name: str, case: fs.Case, step: float, end: float) -> fs.State:
         """The state that the paper's scheme reaches."""
@@ -40,14 +47,17 @@ class Study:
         """Follow the flow through `times`, with error control, and only then seek a steady state.
 
         The search need not follow the flow, so begun at once it could end in another state.
+        The paper's scheme goes first, because to resolve the start's jump at the walls would
+        take as long as all the rest.
         """
-        time = {"time.scheme": "adaptive", "time.step": 0.1, "time.end": "steady"}
-        return self.run(name, case, time | {"output.times": list(times)})
+        first = {"time.scheme": "convex-splitting", "time.step": 0.25, "time.end": 1}
+        rest = {"time.scheme": "adaptive", "time.tolerance": TOLERANCES[self.size]}
+        return self.run(name, case, first, rest | {"time.end": "steady", "output.times": times})
 
     def leave(self, name: str, saddle: fs.Result) -> fs.Result:
         """A minimum that lies downhill from a saddle."""
         keys = {"start.from": saddle.folder.resolve(), "time.saddle": "leave", "output.times": []}
-        return self.run(name, saddle.case, keys)
+        return self.run(name, saddle.case, keys | {"time.steady_tolerance": 1e-7})
 
     def write(self, name: str, table: Table) -> Table:
         path = self.out / f"{name}.csv"
@@ -66,10 +76,9 @@ class Study:
 def main(experiment: Callable[[Study], object]) -> None:
     parser = argparse.ArgumentParser(description=experiment.__doc__)
     parser.add_argument("--method", choices=[*METHODS, "both"], default="both")
-    parser.add_argument("--size", choices=["tiny", "standard", "paper"], default="standard")
+    parser.add_argument("--size", choices=TOLERANCES, default="standard")
     parser.add_argument("--out", type=Path, default=Path("out/paper"), help="default: out/paper")
     options = parser.parse_args()
-    del sys.argv[1:]  # PETSc would read them too, and complain that it knows none
     methods = list(METHODS) if options.method == "both" else [options.method]
     # Coarse meshes and saddles are what some experiments measure, and their tables say so.
     warnings.filterwarnings("ignore", ".*(too coarse for the layers|is a saddle)")

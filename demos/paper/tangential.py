@@ -1,10 +1,11 @@
 """Experiment 3: tangential walls, over the mean concentration c0 and the area L²."""
 
-from figures import energy_curve, graphs, sheet, verdict
+from figures import energy_curve, graphs, label, sheet, verdict
 from measures import describe, describe_steady, snapshots
 from problems import uniform_walls
 from study import Study, Table, main
 
+import fesmectic as fs
 from fesmectic.pictures.canvas import set_title
 from fesmectic.pictures.state import draw_concentration, draw_order
 
@@ -13,6 +14,8 @@ CASES = [(20, 10, "in-plane"), (5, 10, "in-plane"), (10, 10, "in-plane"), (20, 5
 CASES += [(20, 20, "in-plane"), (20, 20, "printed")]
 SIZES = {"tiny": (16, CASES[:2]), "standard": (40, CASES), "paper": (64, CASES)}
 TIMES = (5, 50, 200, 300, 400, 800)
+# To stop where the flow first comes to rest. A longer search can slide off a saddle unnoticed.
+AT_REST = {"time.steady_tolerance": 1e-3}
 
 
 def tangential(study: Study) -> Table:
@@ -26,7 +29,7 @@ def tangential(study: Study) -> Table:
     ):
         for (c0, area, preset), ax in zip(cases, axes, strict=True):
             name, case = f"c{c0}-area{area}-{preset}", uniform_walls(method, n, c0, area, preset)
-            result = study.settle(name, case, TIMES)
+            result = study.settle(name, fs.with_keys(case, AT_REST), TIMES)
             row = {"method": method, "c0": c0, "area": area, "preset": preset}
             table.append(row | {"state": "steady"} | describe_steady(result))
             if not result.summary["stable"]:
@@ -38,10 +41,10 @@ def tangential(study: Study) -> Table:
             if (c0, area) == (20, 10):
                 ((title, state),) = snapshots(result, [50])
                 table.append(row | {"state": title} | describe(state))
-                energy_curve(left, result, 50)
+                energy_curve(left, result, 0, 50)
                 draw_concentration(middle, state.fields)
                 draw_order(right, state.fields)
-                set_title(left, f"{method}: energy")
+                label(left, f"{method}: energy", "time", "energy")
                 set_title(middle, f"{method}: c and the director, {title}")
                 set_title(right, f"{method}: order, {title}")
             if (c0, area, preset) == (20, 20, "in-plane"):
