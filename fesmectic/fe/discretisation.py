@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 from fesmectic.arrays import Floats
 from fesmectic.errors import InadmissibleStep, InputError
-from fesmectic.fe import energy, start
+from fesmectic.fe import energy, interior, start
 from fesmectic.fe.compiling import announce_compilation
 from fesmectic.fe.constraints import Constraints
 from fesmectic.fe.functional import Iterate, StepFunctional
@@ -194,11 +194,11 @@ class FiniteElements:
     def feasible_fraction(self, u: Floats, v: Floats) -> float:
         return self.constraints.fraction(u, v)
 
-    def _minimise(self, first: Iterate) -> tuple[Iterate, int]:
+    def _solved(self, minimise: Callable[[], Iterate]) -> tuple[Floats, int]:
+        before = self.newton.iterations
         with self._options:
-            found = self.newton.minimise(first)
-        PETSc.garbage_cleanup(self.space.mesh.comm)
-        return found
+            found = minimise()
+        return found.u, self.newton.iterations - before
 
     def convex_splitting_step(self, u: Floats, dt: float, guess: Floats) -> tuple[Floats, int]:
         functional = StepFunctional(self.operators, self.operators.splitting_rates(dt), u, u)
@@ -208,16 +208,14 @@ class FiniteElements:
             guess = self.constraints.projected(guess)
             if self.constraints.fraction(u, guess - u) == 1:
                 first = min(first, Iterate(functional, guess), key=lambda iterate: iterate.value)
-        found, count = self._minimise(first)
-        return found.u, count
+        return self._solved(lambda: interior.minimise(self.newton, self.constraints, first))
 
     def implicit_step(self, anchor: Floats, dt: float, guess: Floats) -> tuple[Floats, int]:
         guess = self.constraints.projected(guess)
         if self.constraints.least_margin(guess) <= 0:
             raise InadmissibleStep("the guess is not admissible")
         functional = StepFunctional(self.operators, np.full(3, 1 / dt), anchor, guess)
-        found, count = self._minimise(Iterate(functional, guess))
-        return found.u, count
+        return self._solved(lambda: self.newton.minimise(Iterate(functional, guess), most=25))
 
     def descent(self, u: Floats, dt: float) -> Descent | None:
         here = Iterate(StepFunctional(self.operators, np.full(3, 1 / dt), u, u), u)

@@ -35,7 +35,8 @@ Constants = SimpleNamespace
 
 
 def constants(coefficients: Coefficients) -> Constants:
-    return Constants(**{name: Constant(value) for name, value in asdict(coefficients).items()})
+    values = asdict(coefficients) | {"mu": 0.0}
+    return Constants(**{name: Constant(value) for name, value in values.items()})
 
 
 def tensor(q: Expr) -> Expr:
@@ -50,6 +51,12 @@ def laplacian(c: Expr) -> Expr:
 def entropy_density(c: Expr, Q: Expr, k: Constants) -> Expr:
     """Ξ = c log c + (M − c) log(1 − c/M) − ν c log(1 − 2|Q|²/c²)"""
     return c * ln(c) + (k.M - c) * ln(1 - c / k.M) - k.nu * c * ln(1 - 2 * inner(Q, Q) / c**2)
+
+
+def pointwise_density(c: Expr, Q: Expr, k: Constants) -> Expr:
+    """Ξ + μ B. The barrier's weight μ is zero, except while `interior` seeks a way to a step."""
+    barrier = -2 * ln(c) - ln(1 - c / k.M) - ln(1 - 2 * inner(Q, Q) / c**2)
+    return entropy_density(c, Q, k) + k.mu * barrier
 
 
 def interaction_density(c: Expr, Q: Expr, k: Constants) -> Expr:
@@ -86,7 +93,7 @@ def squared_laplacian(c: Expr, g: Expr, space: Space) -> Form:
 def nonlinear_energy(u: Unknowns, k: Constants, space: Space, extra: ExtraEnergy | None) -> Form:
     """∫ Ξ, and the user's own term."""
     c, q, _ = u
-    density = entropy_density(c, tensor(q), k)
+    density = pointwise_density(c, tensor(q), k)
     if extra is not None:
         density += extra(c, tensor(q), SpatialCoordinate(space.mesh))
     return density * space.entropy_dx

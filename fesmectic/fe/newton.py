@@ -37,7 +37,8 @@ class Newton:
         self._operators, self._constraints, self._poll = operators, constraints, poll
         self._unknowns = operators.space.unknowns
         self.preconditioner = LaggedPreconditioner(operators, linear)
-        self.linear_iterations = 0
+        self.iterations = self.linear_iterations = 0
+        self.first_decrement = 0.0
         self._failure: SolverError | Interrupted | None = None
 
         self._x, residual = operators.metric.createVecs()
@@ -56,7 +57,7 @@ class Newton:
         snes.setLineSearchPreCheck(self._search)
         snes.ksp.setType("cg")
         snes.ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-        snes.ksp.setTolerances(max_it=200)
+        snes.ksp.setTolerances(max_it=80)
         # Users' -pc_* options are meant for the preconditioner inside this one.
         snes.ksp.pc.setOptionsPrefix("fixed_mass_")
         snes.ksp.pc.setType("python")
@@ -64,26 +65,30 @@ class Newton:
         snes.setFromOptions()
         self._users_accuracy = PETSc.Options().getReal("ksp_rtol", 0.0)
 
-    def minimise(self, first: Iterate) -> tuple[Iterate, int]:
-        """The minimiser, and Newton's count."""
-        self._solve(first, None)
-        return self._iterate, self._snes.getIterationNumber()
+    def minimise(self, first: Iterate, most: int | None = None, decrement: float = 0.0) -> Iterate:
+        """The minimiser to `TOLERANCE`, or to a larger Newton `decrement`, in `most` iterations."""
+        self._solve(first, None, most, decrement)
+        return self._iterate
 
     def direction(self, here: Iterate, accuracy: float) -> tuple[Floats, bool]:
         """Newton's direction to a relative accuracy, and whether the Hessian seemed definite."""
         self._direction, self._definite = np.zeros(len(self._unknowns)), True
-        self._solve(here, accuracy)
+        self._solve(here, accuracy, None, 0.0)
         return self._direction, self._definite
 
-    def _solve(self, first: Iterate, one_iteration: float | None) -> None:
+    def _solve(
+        self, first: Iterate, one_iteration: float | None, most: int | None, decrement: float
+    ) -> None:
         operators, rates = self._operators, first.functional.rates
         self._iterate, self._one_iteration, self._failure = first, one_iteration, None
         self._convex_rates = np.maximum(rates, operators.splitting_rates(1 / rates[2]))
         # The decrement is the error in the Hessian's norm, and the Hessian exceeds rate·metric.
         self._scale = operators.mass / math.sqrt(operators.area) * math.sqrt(self._convex_rates[0])
-        self._target, self._decrement = TOLERANCE * self._scale, math.inf
+        self._target, self._decrement = max(TOLERANCE * self._scale, decrement), math.inf
+        self._most = min(most or self._snes.max_it, self._snes.max_it)
         self._x.array_w[:] = first.u[self._unknowns]
         self._snes.solve(None, self._x)
+        PETSc.garbage_cleanup(self._x.comm)
         if self._snes.getConvergedReason() < 0:
             self.preconditioner.expire()
             names = {value: name for name, value in vars(_Reason).items()}
@@ -119,11 +124,13 @@ class Newton:
         self._inverse, self._first_direction = inverse, inverse(self._residual)
         previous = self._decrement
         self._decrement = math.sqrt(abs(self._operators.dot(self._residual, self._first_direction)))
+        if count == 0:
+            self.first_decrement = self._decrement
         at_rounding = previous / 2 < self._decrement < 100 * TOLERANCE * self._scale
         # An extrapolated guess gets one iteration however good it is, or its noise would grow.
         if self._decrement <= (self._target if count else 0.0) or at_rounding:
             return _Reason.CONVERGED_FNORM_ABS
-        if count >= snes.max_it:
+        if count >= self._most:
             return _Reason.DIVERGED_MAX_IT
         forcing = self._one_iteration or min(0.1, 3 * self._decrement / self._scale)
         if self.preconditioner.kind == "direct":
@@ -167,6 +174,7 @@ class Newton:
     def _search(self, x: PETSc.Vec, y: PETSc.Vec) -> bool:
         """Replace Newton's direction y by one for which x − y is feasible and lower."""
         ksp, here = self._snes.ksp, self._iterate
+        self.iterations += 1
         self.linear_iterations += ksp.its
         self.preconditioner.record(ksp.its, math.log10(self._decrement / max(ksp.norm, 1e-300)))
         self._direction = -y.array_r

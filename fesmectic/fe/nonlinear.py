@@ -75,7 +75,7 @@ class PointwiseEntropy:
 
         self._values = fd.Function(at_points(3))
         w = variable(self._values)
-        density = energy.entropy_density(w[0], energy.tensor(as_vector([w[1], w[2]])), k)
+        density = energy.pointwise_density(w[0], energy.tensor(as_vector([w[1], w[2]])), k)
         first = diff(density, w)
         second = diff(first, w)
         jet = as_vector([density, *first, *(second[pair] for pair in _PAIRS)])

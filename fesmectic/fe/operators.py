@@ -7,6 +7,8 @@ without assembly, and assembled only for a preconditioner.
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import firedrake as fd
 import numpy as np
@@ -87,6 +89,16 @@ class Operators:
                 return known
         self._recent.appendleft(self._nonlinear.at(u))
         return self._recent[0]
+
+    @contextmanager
+    def with_barrier(self, mu: float) -> Iterator[None]:
+        self.constants.mu.assign(mu)
+        self._recent.clear()
+        try:
+            yield
+        finally:
+            self.constants.mu.assign(0.0)
+            self._recent.clear()
 
     def entropy(self, u: Floats) -> float:
         return PointwiseEntropy(self.space, self.constants).at(u).value

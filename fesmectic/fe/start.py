@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 from scipy.special import comb
 
-from fesmectic.arrays import Floats
+from fesmectic.arrays import Floats, Ints
 from fesmectic.errors import InputError
 from fesmectic.fe.space import Space
 from fesmectic.geometry import lagrange
@@ -64,6 +64,19 @@ def on_walls(space: Space, problem: Problem) -> tuple[Floats, Floats]:
     return space.with_halo(values), space.with_halo(coefficients)
 
 
+def _overshooting(space: Space, state: Floats, safe: Floats, given: Floats, M: float) -> Ints:
+    """The local cells in which `state` keeps too little of the margin of `safe` and of the data."""
+    cells, least_given = space.cell_nodes, given[space.cell_nodes].min(axis=1, keepdims=True)
+    coefficients = np.linalg.inv(lagrange.bernstein(space.degree, space.reference)) @ state[cells]
+    doubtful = np.flatnonzero((margin(coefficients, M) < _KEEP * least_given).any(axis=1))
+    dense = np.vstack([space.at_quadrature, space.tabulate(lagrange.lattice(10 * space.degree))])
+    failing = []
+    for some in np.array_split(doubtful, 1 + len(doubtful) // 200):
+        floor = _KEEP * np.minimum(margin(dense @ safe[cells[some]], M), least_given[some])
+        failing.append(some[(margin(dense @ state[cells[some]], M) < floor).any(axis=1)])
+    return np.concatenate(failing)
+
+
 def first_state(
     space: Space, problem: Problem, start: StartData, mean: Callable[[Floats], float]
 ) -> Floats:
@@ -81,10 +94,6 @@ def first_state(
     safe_wall, safe_inside = (
         space.scatter(bernstein @ part[space.cell_nodes]) for part in (wall_coefficients, inside)
     )
-    check = np.vstack([space.at_quadrature, space.tabulate(lagrange.lattice(2 * degree))])
-
-    def margins(nodal: Floats) -> Floats:
-        return margin(check @ nodal[space.cell_nodes], saturation)
 
     level = np.zeros(wall.shape, dtype=np.int64)
     while True:
@@ -101,9 +110,8 @@ def first_state(
                 "and the walls' c closer to model.concentration, or use a finer mesh."
             )
         state = fixed + factor * scaled
-        least_given = given[space.cell_nodes].min(axis=1, keepdims=True)
-        floor = _KEEP * np.minimum(margins(safe_wall + factor * safe_inside), least_given)
-        failing = np.unique(space.cell_nodes[(margins(state) < floor).any(axis=1)])
+        safe = safe_wall + factor * safe_inside
+        failing = space.cell_nodes[_overshooting(space, state, safe, given, saturation)]
         raised = level.copy()
         raised[failing] = np.minimum(level[failing] + 1, len(_BLENDS) - 1)
         raised = space.with_halo(raised).astype(np.int64)

@@ -39,7 +39,9 @@ def feasible_fraction(values: Floats, change: Floats, saturation: float, keep: f
     It is within a factor of two of the largest such fraction. The margin is concave, so
     every smaller fraction passes too.
     """
-    floor = keep * margin(values, saturation)
+    present = margin(values, saturation)
+    # Nor may a margin shrink to where rounding decides its sign.
+    floor = np.maximum(keep * present, np.minimum(present, 1e-13 * values[..., 0]))
     fraction = 1.0
     while fraction > 1e-30:
         failing = ~(margin(values + fraction * change, saturation) >= floor)

@@ -35,7 +35,7 @@ def march(
     steady = SteadyTest(discretisation, time.steady_tolerance, now.u)
     may_leap = time.end == "steady" and time.steady_method == "newton"
     is_open_ended = time.end == "steady" or time.scheme == "adaptive"
-    if time.end == "steady" and now.time >= max(stops, default=0) and steady.passes(now.u):
+    if time.end == "steady" and now.time >= max(stops, default=0) and steady.passes(now):
         return
     while now.time < end:
         if is_open_ended and now.step >= time.max_steps:
@@ -48,7 +48,7 @@ def march(
         before, now = now, (GrowingSteps(discretisation) if leaps else scheme).advance(now, limit)
         yield now
         if limit == math.inf and (leaps or steady.is_slow(before, now)):
-            if steady.passes(now.u):
+            if steady.passes(now):
                 return
             if isinstance(scheme, ConvexSplitting):
                 # What is left is of the size of the solver's own error, which would extrapolate.

@@ -12,7 +12,12 @@ from fesmectic.stepping.moment import Moment
 from fesmectic.stepping.protocol import Descent, Discretisation, energy_rounding
 
 LONGEST_STEP = 1e7
+_SHORTEST_STEP = 0.05
+_SPLIT_STEP = 2.0
+_OPENING_STEPS = 3
+_NEAR_EDGE = 0.498
 _ATTEMPTS = 12
+_PATIENCE = 100
 
 
 class GrowingSteps:
@@ -26,7 +31,12 @@ class GrowingSteps:
 
     def advance(self, now: Moment, limit: float) -> Moment:
         discretisation, dt = self._discretisation, now.next_dt
+        # Linear steps creep once they are close to the edge of the set, where a rough start puts
+        # them too. The paper's step, being solved to the end, moves the state off the edge.
+        is_near_edge = now.step % 2 == 1 and discretisation.measure(now.u).order_max > _NEAR_EDGE
         for count in range(1, _ATTEMPTS + 1):
+            if now.step < _OPENING_STEPS or is_near_edge or dt < _SHORTEST_STEP:
+                break
             try:
                 descent = discretisation.descent(now.u, dt)
             except SolverError:
@@ -38,8 +48,8 @@ class GrowingSteps:
                 next_dt = min(growth * dt, LONGEST_STEP)
                 return now.then(u, now.time + dt, discretisation.energy(u), count, next_dt)
             dt /= 4
-        dt = now.next_dt
-        return split_step(discretisation, now, dt, now.time + dt, now.u)
+        now = now._replace(next_dt=max(dt, 1.0))
+        return split_step(discretisation, now, _SPLIT_STEP, now.time + _SPLIT_STEP, now.u)
 
     def _search(self, now: Moment, descent: Descent) -> tuple[Floats, float, float] | None:
         """A lower state, its fraction of the step, and its fall in energy over the predicted."""
@@ -65,6 +75,7 @@ class SteadyTest:
     def __init__(self, discretisation: Discretisation, tolerance: float, u: Floats) -> None:
         self._discretisation, self._tolerance, self._u = discretisation, tolerance, u
         self.residual = math.inf
+        self._last_progress = 0, math.inf, math.inf
 
     @cached_property
     def floor(self) -> float:
@@ -75,6 +86,15 @@ class SteadyTest:
         velocity = self._discretisation.norm(after.u - before.u) / (after.time - before.time)
         return velocity < max(self._tolerance, self.floor / 10)
 
-    def passes(self, u: Floats) -> bool:
-        previous, self.residual = self.residual, self._discretisation.residual(u)
+    def passes(self, now: Moment) -> bool:
+        """Raises SolverError once neither the residual nor the energy has fallen for long."""
+        previous, self.residual = self.residual, self._discretisation.residual(now.u)
+        step, residual, energy = self._last_progress
+        if self.residual < 0.999 * residual or now.energy < energy - 1e-10 * abs(energy):
+            self._last_progress = now.step, min(self.residual, residual), now.energy
+        elif now.step > step + _PATIENCE:
+            raise SolverError(
+                f"the residual has stalled at {self.residual:.3g}. Where c presses against 0 or M "
+                "it cannot vanish: use a finer mesh, or a larger time.steady_tolerance."
+            )
         return self.residual < self._tolerance or previous / 2 < self.residual < 10 * self.floor
