@@ -72,6 +72,13 @@ def parser() -> argparse.ArgumentParser:
     ):
         text = f"how many {kind} to start from (default {default})"
         explore.add_argument(f"--{name}", type=int, default=default, metavar="N", help=text)
+    explore.add_argument(
+        "--merge-within",
+        type=float,
+        default=0.15,
+        metavar="DISTANCE",
+        help="states closer than this, as a fraction of c0, are one (default 0.15)",
+    )
 
     check = command("check", "validate a case or a mesh without solving")
     check.add_argument("case", metavar="CASE_OR_MESH")

@@ -72,7 +72,8 @@ def sweep(arguments: Namespace) -> Answer | PartialAnswer:
 
 
 def explore(arguments: Namespace) -> Answer:
-    case, options = read_case(arguments), _options(arguments, "angles", "layers", "random")
+    case = read_case(arguments)
+    options = _options(arguments, "angles", "layers", "random", "merge_within")
     with naming(arguments.case):
         found = fs.explore(case, arguments.out, **options)
     lines = [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 
 from fesmectic.case.file import with_keys
@@ -18,6 +18,7 @@ from fesmectic.running.resume import resumed
 from fesmectic.running.signals import StopRequests
 from fesmectic.running.simulation import ExtraEnergy, method, resolved
 from fesmectic.studies import ranking, study
+from fesmectic.studies.likeness import SAME_STATE
 from fesmectic.studies.member import Member
 from fesmectic.studies.spread import spread
 from fesmectic.studies.study import Study
@@ -34,6 +35,7 @@ def explore(
     angles: int = 4,
     layers: int = 4,
     random: int = 8,
+    merge_within: float = SAME_STATE,
     resume: bool = False,
     overwrite: bool = False,
     extra_energy: ExtraEnergy | None = None,
@@ -42,8 +44,8 @@ def explore(
 ) -> Study:
     """Relax the case's own start, and so many uniform, layered and random ones, to minima.
 
-    Those that are equal up to the container's symmetry are merged, and the rest ranked by energy.
-    A start that fails is a warning. Raises SolverError if none reaches a stable state.
+    Those that the container's symmetry brings closer than `merge_within` are merged, and the rest
+    ranked by energy. A start that fails is a warning. Raises SolverError if none ends stable.
     """
     comm, folder = comm or world(), Path(out)
     for name, count in {"angles": angles, "layers": layers, "random": random}.items():
@@ -51,10 +53,12 @@ def explore(
             raise InputError(
                 f"{name}: must be a whole number from 0 to {MOST_STARTS}, not {count}."
             )
+    if not (isinstance(merge_within, Real) and merge_within >= 0):
+        raise InputError(f"merge_within: must be a distance of 0 or more, not {merge_within}.")
     # One problem serves every start, so `start` walls keep the values of the case's own.
     case, problem = resolved(case, comm)
-    relaxing = {"time.end": "steady", "time.saddle": "leave"}
-    base = with_keys(case, relaxing | {"output.picture": False, "output.paraview": False})
+    case = with_keys(case, {"time.end": "steady", "time.saddle": "leave"})
+    base = with_keys(case, {"output.picture": False, "output.paraview": False})
     starts = on_root(comm, lambda: _starts(case, angles, layers, random))
     cases = {
         Member(folder, f"{study.STARTS}/{name}"): base.model_copy(update={"start": start})
@@ -70,7 +74,7 @@ def explore(
     def rank() -> Study:
         # The walls cannot tell which symmetries an extra term keeps.
         symmetry = find_symmetry(problem) if extra_energy is None else Symmetry(0j)
-        return ranking.rank(folder, list(cases), problem, symmetry, case.output)
+        return ranking.rank(folder, list(cases), problem, symmetry, merge_within, case.output)
 
     method(case)  # All ranks must import Firedrake at once, even those left with no start.
     with claimed(folder, comm):

@@ -16,8 +16,8 @@ from fesmectic.problem.data import Problem
 from fesmectic.problem.resolution import extent, pattern_scale
 from fesmectic.studies.symmetry import Motion, Symmetry, as_points
 
-SAME_STATE = 0.05
-"""States that are closer than this are one. docs/studies.md gives the measurements behind it."""
+SAME_STATE = 0.15
+"""By default, states closer than this are one. docs/studies.md has the measurements behind it."""
 
 _METRIC = np.array([1, 2, 2])
 _PIXELS_PER_LAYER = 9

@@ -17,7 +17,7 @@ from fesmectic.results.archive import replacing, write_picture, write_table, wri
 from fesmectic.results.result import Result
 from fesmectic.results.writer import own_files
 from fesmectic.studies import study
-from fesmectic.studies.likeness import SAME_STATE, Likeness
+from fesmectic.studies.likeness import Likeness
 from fesmectic.studies.member import Member
 from fesmectic.studies.study import Row, Study
 from fesmectic.studies.symmetry import Symmetry
@@ -48,13 +48,18 @@ def start_rows(members: Iterable[Member]) -> list[Row]:
 
 
 def rank(
-    folder: Path, members: list[Member], problem: Problem, symmetry: Symmetry, output: Output
+    folder: Path,
+    members: list[Member],
+    problem: Problem,
+    symmetry: Symmetry,
+    within: float,
+    output: Output,
 ) -> Study:
     """Write the two tables, a result folder for each distinct state, and the contact sheet."""
     runs = dict(zip(members, start_rows(members), strict=True))
     # Rounded, so that the last digits do not choose between mirror images.
     energies = {m: float(f"{run['energy']:.11g}") for m, run in runs.items() if run["stable"]}
-    states = _merge(sorted(energies, key=energies.__getitem__), problem, symmetry)
+    states = _merge(sorted(energies, key=energies.__getitem__), problem, symmetry, within)
 
     for name in (study.STATES_TABLE, study.SHEET):
         (folder / name).unlink(missing_ok=True)
@@ -84,14 +89,16 @@ def rank(
     return Study(folder, rows, list(runs.values()), picture, symmetry.name)
 
 
-def _merge(members: list[Member], problem: Problem, symmetry: Symmetry) -> list[_State]:
-    """Each member in turn joins the nearest state so far, if that is near enough."""
+def _merge(
+    members: list[Member], problem: Problem, symmetry: Symmetry, within: float
+) -> list[_State]:
+    """Each member in turn joins the nearest state so far, if it is `within` that distance."""
     states: list[_State] = []
     for member in members:
         likeness = Likeness(Result(member.folder).state.fields, problem, symmetry)
         distances = list(likeness.distances(state.likeness for state in states))
         nearest = min(distances, default=None)
-        if nearest is not None and nearest < SAME_STATE:
+        if nearest is not None and nearest < within:
             states[distances.index(nearest)].distances[member] = nearest
         else:
             states.append(_State(likeness, nearest, {member: 0.0}))

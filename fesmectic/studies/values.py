@@ -56,7 +56,8 @@ def plain(value: Any) -> Any:
 def spelt(value: Any) -> str:
     """A plain value in TOML, on one line."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{spelt(k)} = {spelt(item)}" for k, item in value.items()) + "}"
+        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else spelt(key) for key in value)
+        return "{" + ", ".join(map("{} = {}".format, keys, map(spelt, value.values()))) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(spelt, value))}]"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else repr(value)

@@ -104,6 +104,9 @@ def test_a_failed_start_loses_no_other_and_is_tried_again_on_resuming(found, tmp
     whole = explore(PLAIN, tmp_path, angles=1, resume=True)
     assert [row["starts"] for row in whole.rows] == ["angle-0", "own"]
 
+    merged = explore(PLAIN, tmp_path, angles=1, resume=True, merge_within=5)
+    assert [row["found"] for row in merged.rows] == [2] and not (tmp_path / "state-02").exists()
+
     for change in ({"walls.all.order": 0.3}, {"space.cells": 16}, {"start.angle": 10}):
         with pytest.raises(fs.InputError, match="cannot resume"):
             explore(fs.with_keys(PLAIN, change), tmp_path, resume=True)

@@ -97,7 +97,7 @@ def test_a_state_is_one_with_its_images_under_the_group_alone(domain, walls, ima
     assert max(state.distances(likeness(problem, matrix) for matrix in images)) < 2e-3
     unlike = [likeness(problem, matrix) for matrix in others]
     unlike.append(likeness(problem, images[0], as_tensor=False))
-    assert min(state.distances(unlike)) > 5 * SAME_STATE
+    assert min(state.distances(unlike)) > 2 * SAME_STATE
 
 
 def test_a_local_difference_does_not_fade_in_a_larger_container():
