@@ -18,9 +18,9 @@ from fesmectic.arrays import Floats, Ints
 
 _JUMP = np.radians(10)  # from one pixel to the next
 _LEAST_MISORIENTATION = 25.0
-_SHORTEST = 1.0  # in spacings
 _CORE = 1.25  # around a defect, in spacings, the normal turns as quickly as at a boundary
 _FLANK = 0.7  # how far to each side the grains are read, in spacings
+_SHORTEST = 2 * _FLANK  # anything shorter than it is wide is no line
 
 
 @dataclass(frozen=True, eq=False)

@@ -117,7 +117,7 @@ def _draw_mode(ax: Axes, fields: Fields, eigenvalue: float, mode: Fields) -> Non
         turned = (raster.values[..., 1:] @ [1, 1j]) * np.exp(-1j * twice)
         # Fade it where the order is low, or it would jump with the director across a core.
         order = admissible.order(state).reshape(change.shape) + 1e-4
-        turned *= np.minimum(order / (0.7 * np.nanmedian(order)), 1)
+        turned *= np.tanh(2 * order / np.nanmedian(order))
         change, label = max(
             ((turned.imag, "δQ that turns the director"), (turned.real, "δQ along Q")),
             key=lambda part: np.nansum(part[0] ** 2),

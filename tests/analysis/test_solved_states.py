@@ -8,6 +8,8 @@ from fesmectic.analysis.structure import find_structure
 
 D = 1.183728
 
+pytestmark = pytest.mark.filterwarnings("ignore:the mesh is too coarse")
+
 
 def settled(domain, wall, start, concentration=20, mesh_size=0.45):
     case = fs.Case(
