@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 import fesmectic as fs
 from fesmectic.parallel import Serial
@@ -45,3 +46,8 @@ def last(case, **time):
 
 def slope(sizes, errors):
     return np.polyfit(np.log(sizes), np.log(errors), 1)[0]
+
+
+def as_scipy(matrix):
+    """A PETSc matrix, both halves of it."""
+    return csr_matrix(matrix.convert("aij", type(matrix)()).getValuesCSR()[::-1])

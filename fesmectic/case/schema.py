@@ -201,7 +201,7 @@ class Solver(Table):
                 raise BadKey(
                     ["petsc", key],
                     "a case may only choose and tune solvers (snes_, ksp_, pc_, sub_, mat_ and mg_ "
-                    "options), and may name no file or Python object. Use PETSC_OPTIONS for others.",
+                    "options), and name no file or Python object. Give others in PETSC_OPTIONS.",
                 )
         return self
 

@@ -53,9 +53,9 @@ class FiniteElements:
         self._extra_energy = extra_energy
         self._options = PetscOptions(petsc or {})
         self.space = Space(problem, self.comm)
-        self.operators = Operators(self.space, problem, extra_energy, plain=linear == "direct")
-        self.constraints = Constraints(self.operators)
         with self._options:
+            self.operators = Operators(self.space, problem, extra_energy, plain=linear == "direct")
+            self.constraints = Constraints(self.operators)
             self.newton = Newton(self.operators, self.constraints, linear, poll)
         self.unknowns = int(self.operators.metric.getSize()[0])
         self.area = self.operators.area
@@ -114,16 +114,14 @@ class FiniteElements:
         """The quadratic part is linear in the coefficients, so each is switched on in turn."""
         operators, space = self.operators, self.space
         terms = {"entropy": operators.entropy(u)}
-        values = {n: v for n, v in asdict(self.problem.coefficients).items() if n.startswith("c")}
+        names = [name for name in asdict(self.problem.coefficients) if name.startswith("c")]
 
-        def with_only(*names: str) -> float:
-            for name, value in values.items():
-                getattr(operators.constants, name).assign(value * (name in names))
-            return operators.quadratic_energy(u)
+        def with_only(kept: str | None) -> float:
+            with operators.constants.replaced(**{name: 0.0 for name in names if name != kept}):
+                return operators.quadratic_energy(u)
 
-        wall = with_only()
-        terms |= {name: with_only(name) - wall for name in values}
-        with_only(*values)
+        wall = with_only(None)
+        terms |= {name: with_only(name) - wall for name in names}
         if self.comm.allreduce(bool(space.strength.dat.data_ro.any()), MPI.LOR):
             terms["wall"] = wall
         if self._extra_energy is not None:

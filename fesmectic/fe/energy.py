@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
-from types import SimpleNamespace
 
 from firedrake import Constant
 from ufl import (
@@ -30,13 +30,27 @@ ExtraEnergy = Callable[[Expr, Expr, Expr], Expr]
 Unknowns = Sequence[Expr]
 """c, q = (q11, q12), and the wall slope g."""
 
-Constants = SimpleNamespace
-"""The coefficients as `Constant`s, so that changing one compiles nothing."""
 
+class Constants:
+    """The coefficients, and the barrier's weight `mu`, as attributes that forms can hold.
 
-def constants(coefficients: Coefficients) -> Constants:
-    values = asdict(coefficients) | {"mu": 0.0}
-    return Constants(**{name: Constant(value) for name, value in values.items()})
+    They are the parts of one `Constant`, so changing one compiles nothing.
+    """
+
+    def __init__(self, coefficients: Coefficients) -> None:
+        self._values = asdict(coefficients) | {"mu": 0.0}
+        self._constant = Constant(list(self._values.values()))
+
+    def __getattr__(self, name: str) -> Expr:
+        return self._constant[list(self._values).index(name)]
+
+    @contextmanager
+    def replaced(self, **values: float) -> Iterator[None]:
+        self._constant.assign(list((self._values | values).values()))
+        try:
+            yield
+        finally:
+            self._constant.assign(list(self._values.values()))
 
 
 def tensor(q: Expr) -> Expr:

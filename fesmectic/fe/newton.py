@@ -55,7 +55,8 @@ class Newton:
         snes.setMaxKSPFailures(100)
         snes.getLineSearch().setType("basic")
         snes.setLineSearchPreCheck(self._search)
-        snes.ksp.setType("cg")
+        # Restricted Schwarz is not quite symmetric.
+        snes.ksp.setType("fcg" if self.preconditioner.kind == "schwarz" else "cg")
         snes.ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         snes.ksp.setTolerances(max_it=80)
         # Users' -pc_* options are meant for the preconditioner inside this one.
@@ -140,7 +141,7 @@ class Newton:
         return _Reason.ITERATING
 
     def _jacobian(self, size: int) -> PETSc.Mat:
-        """The Hessian on the unknowns that the box does not hold. SNES asks for it anew each time."""
+        """The Hessian on the unknowns that the box does not hold, which SNES asks for anew."""
         context = SimpleNamespace(mult=self._multiply, createSubMatrix=self._reduced_jacobian)
         sizes = (size, PETSc.DETERMINE)
         return PETSc.Mat().createPython((sizes, sizes), context, comm=self._operators.comm)

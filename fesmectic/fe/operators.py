@@ -16,9 +16,10 @@ from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from fesmectic.arrays import Floats
+from fesmectic.arrays import Bools, Floats
 from fesmectic.fe import energy
 from fesmectic.fe.nonlinear import AssembledTerm, NonlinearAt, PointwiseEntropy
+from fesmectic.fe.options import users_choose_preconditioner
 from fesmectic.fe.space import Space
 from fesmectic.fe.start import on_walls
 from fesmectic.problem.data import Problem
@@ -35,7 +36,7 @@ class Operators:
         self, space: Space, problem: Problem, extra: energy.ExtraEnergy | None, plain: bool
     ) -> None:
         self.space, self.comm, self.coefficients = space, space.comm, problem.coefficients
-        self.constants = k = energy.constants(problem.coefficients)
+        self.constants = k = energy.Constants(problem.coefficients)
         self._u = u = fd.Function(space.mixed)
         wall, _ = on_walls(space, problem)
         space.wall_q.dat.data_wo[:] = wall[: space.node_count, 1:]
@@ -64,9 +65,11 @@ class Operators:
         space.load(self.origin, u)
         self._origin_gradient = space.vector(fd.derivative(quadratic, u))[space.unknowns]
         self.stiffness = space.matrix(fd.derivative(fd.derivative(quadratic, u), u))
+        if isinstance(self._nonlinear, PointwiseEntropy) and not users_choose_preconditioner():
+            self.stiffness, self.metric = map(_upper_half, (self.stiffness, self.metric))
         self._in, self._out = self.metric.createVecs()
 
-    def dot(self, first: Floats, second: Floats) -> float:
+    def dot(self, first: Floats, second: Floats | Bools) -> float:
         return float(self.comm.allreduce(first @ second))
 
     def least(self, value: float) -> float:
@@ -92,12 +95,11 @@ class Operators:
 
     @contextmanager
     def with_barrier(self, mu: float) -> Iterator[None]:
-        self.constants.mu.assign(mu)
         self._recent.clear()
         try:
-            yield
+            with self.constants.replaced(mu=mu):
+                yield
         finally:
-            self.constants.mu.assign(0.0)
             self._recent.clear()
 
     def entropy(self, u: Floats) -> float:
@@ -120,9 +122,9 @@ class Operators:
     def shifted_stiffness(self, rates: Floats, into: PETSc.Mat | None = None) -> PETSc.Mat:
         """The quadratic part's Hessian plus the metric, whose c, q and g blocks `rates` scale."""
         shifted = self.stiffness.copy(into, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        self._in.array_w[:] = rates[self.space.component]
+        self._in.array_w[:] = np.sqrt(rates)[self.space.component]
         shift = self.metric.copy()
-        shift.diagonalScale(self._in)
+        shift.diagonalScale(self._in, self._in)
         shifted.axpy(1.0, shift, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         shift.destroy()
         return shifted
@@ -140,6 +142,14 @@ class Operators:
         """
         k = self.coefficients
         return 1 / dt + 2 * np.array([k.concave_c, k.concave_q, 0.0])
+
+
+def _upper_half(matrix: PETSc.Mat) -> PETSc.Mat:
+    """Symmetric storage halves the memory, but few of PETSc's preconditioners can use it."""
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    half = matrix.convert("sbaij", PETSc.Mat())
+    matrix.destroy()
+    return half
 
 
 def _without_zeros(matrix: PETSc.Mat) -> PETSc.Mat:

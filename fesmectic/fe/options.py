@@ -7,7 +7,16 @@ from collections.abc import Mapping
 from firedrake.petsc import PETSc
 
 from fesmectic.errors import InputError
-from fesmectic.fe.preconditioner import SCHWARZ_OPTIONS
+
+_SUBDOMAIN_SOLVER = {"sub_pc_type": "cholesky", "sub_pc_factor_mat_solver_type": "cholmod"}
+
+
+def users_choose_preconditioner() -> bool:
+    options = PETSc.Options().getAll()
+    return any(
+        key.endswith(("pc_type", "solver_type")) and value != _SUBDOMAIN_SOLVER.get(key)
+        for key, value in options.items()
+    )
 
 
 class PetscOptions:
@@ -16,11 +25,9 @@ class PetscOptions:
     def __init__(self, options: Mapping[str, object]) -> None:
         given = {key.lstrip("-"): value for key, value in options.items()}
         self._database = PETSc.Options()
-        self._options = {
-            key: value
-            for key, value in (SCHWARZ_OPTIONS | given).items()
-            if not self._database.hasName(key)
-        }
+        if "sub_pc_type" not in given and not self._database.hasName("sub_pc_type"):
+            given = _SUBDOMAIN_SOLVER | given
+        self._options = {key: v for key, v in given.items() if not self._database.hasName(key)}
 
     def __enter__(self) -> None:
         for key, value in self._options.items():
@@ -29,6 +36,8 @@ class PetscOptions:
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         for key in self._options:
             del self._database[key]
+        while error is not None and isinstance(error.__cause__, PETSc.Error):
+            error = error.__cause__  # it passed through one of our callbacks
         if isinstance(error, PETSc.Error) and error.ierr in _BAD_OPTION_CODES:
             lines = [line.partition("] ")[2] for line in str(error).splitlines()]
             reason = " ".join(line for line in lines if line and "() at " not in line)

@@ -8,11 +8,13 @@ from firedrake.petsc import PETSc
 from fesmectic.arrays import Bools, Floats
 from fesmectic.errors import SolverError
 from fesmectic.fe.operators import Operators
+from fesmectic.geometry.report import typical_size
 
 SCHWARZ_ABOVE = 150_000
 """The number of unknowns past which `auto` gives up one global factor for Schwarz's method."""
 
-SUBDOMAIN_UNKNOWNS = 40_000
+SUBDOMAIN_UNKNOWNS = 100_000
+_WIDEST_OVERLAP = 4
 _REFRESH_COST = 25
 """What assembling and factoring cost, in Krylov iterations."""
 
@@ -27,8 +29,8 @@ def cholesky(matrix: PETSc.Mat, definite: bool = True) -> PETSc.PC:
     return pc
 
 
-def schwarz(matrix: PETSc.Mat, positions: Floats) -> PETSc.PC:
-    """Additive Schwarz on subdomains of bounded size, so that its cost is linear in the area.
+def schwarz(matrix: PETSc.Mat, positions: Floats, overlap: int) -> PETSc.PC:
+    """Restricted additive Schwarz on subdomains of bounded size, so its cost is linear in area.
 
     One level is enough: the step's Hessian has a mass term, so its inverse is short-ranged.
     """
@@ -47,13 +49,17 @@ def schwarz(matrix: PETSc.Mat, positions: Floats) -> PETSc.PC:
     pc = PETSc.PC().create(matrix.comm)
     pc.setOperators(matrix)
     pc.setType("asm")
-    pc.setASMType(PETSc.PC.ASMType.BASIC)
+    pc.setASMType(PETSc.PC.ASMType.RESTRICT)
     pc.setASMLocalSubdomains(len(subdomains), subdomains)
-    pc.setASMOverlap(2)
+    pc.setASMOverlap(overlap)
     return pc
 
 
-SCHWARZ_OPTIONS = {"sub_pc_type": "cholesky", "sub_pc_factor_mat_solver_type": "cholmod"}
+def _overlap(operators: Operators) -> int:
+    """In rings of cells: four times (c40/γ)^(1/4), the range over which a step spreads c."""
+    k = operators.coefficients
+    reach = 4 * (k.c40 / max(k.gamma, 0.1)) ** 0.25
+    return int(np.clip(np.ceil(reach / typical_size(operators.space.plane)), 2, _WIDEST_OVERLAP))
 
 
 class AtFixedMass:
@@ -115,7 +121,8 @@ class LaggedPreconditioner:
         if self._pc is None:
             hessian = self._operators.hessian(u, rates)
             if self.kind == "schwarz":
-                self._pc = schwarz(hessian, self._operators.space.unknown_positions())
+                positions = self._operators.space.unknown_positions()
+                self._pc = schwarz(hessian, positions, _overlap(self._operators))
             else:
                 self._pc = cholesky(hessian, definite=self.kind != "direct")
             self._pc.setFromOptions()

@@ -46,7 +46,7 @@ class Space:
 
         self.reference = reference_nodes(c)
         self.cell_nodes = distributed.cell_nodes(c)
-        self.to_lattice = np.linalg.inv(lagrange.basis(self.degree, self.reference))
+        self.to_lattice = np.linalg.inv(lagrange.basis(self.degree, self.reference)).astype(float)
 
         # One rule serves the entropy, its derivatives and the admissibility check. Its weights
         # are positive, and it is symmetric, so it does not depend on the order of the vertices.
@@ -101,7 +101,7 @@ class Space:
         fixed = np.zeros((len(self._halo.dat.data_ro_with_halos), 3))
         fixed[self.edge_nodes[anchored[self.edges]], 0] = 1
         fixed[self.edge_nodes[np.isinf(problem.walls.strength[self.edges])], 1:] = 1
-        moving_slope = np.repeat(anchored[:, None], self.degree, axis=1)
+        moving_slope = np.outer(anchored, np.ones(self.degree))
         self.unknowns = np.flatnonzero(self.state(1 - fixed, moving_slope))
         self.component = np.searchsorted(
             [self.node_count, 3 * self.node_count], self.unknowns, side="right"

@@ -56,7 +56,8 @@ def lowest_modes(operators: Operators, u: Floats, count: int) -> tuple[Floats, l
         raise SolverError("the eigensolver did not converge")
 
     vector = metric.createVecRight()
-    values, modes = [], []
+    values: list[float] = []
+    modes: list[Floats] = []
     for index in range(count):
         values.append(1 / solver.getEigenpair(index, vector).real - shift)
         x = vector.array_r.copy()

@@ -114,7 +114,7 @@ def first_state(
         failing = space.cell_nodes[_overshooting(space, state, safe, given, saturation)]
         raised = level.copy()
         raised[failing] = np.minimum(level[failing] + 1, len(_BLENDS) - 1)
-        raised = space.with_halo(raised).astype(np.int64)
+        raised = space.with_halo(raised.astype(float)).astype(np.int64)
         if not comm.allreduce(bool((raised != level).any()), MPI.LOR):
             return space.state(state, slope)
         level = raised

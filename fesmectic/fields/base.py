@@ -33,7 +33,7 @@ class Fields(Protocol):
     def wall_slope(self) -> Floats: ...
 
     def sample(self, points: Floats, extend: bool = False) -> Floats:
-        """Shape (n, 3) from (n, 2). Outside: nan, or with `extend` the values on the wall nearby."""
+        """Shape (n, 3) from (n, 2). Outside: nan, or with `extend` the nearest wall point's."""
 
     def quadrature(self) -> tuple[Floats, Floats, Floats]:
         """Points (n, 2), weights (n,) and values (n, 3), for integrals over the container."""

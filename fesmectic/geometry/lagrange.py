@@ -38,7 +38,7 @@ def lattice_triangles(degree: int) -> Ints:
 
 
 def side_points(parameters: Floats) -> Floats:
-    """Shape (3, m, 2): the points at `parameters` in [0, 1] along side s, from vertex s to s + 1."""
+    """Shape (3, m, 2): the points at `parameters` along each side s, from vertex s to s + 1."""
     along = np.roll(VERTICES, -1, axis=0) - VERTICES
     return VERTICES[:, None] + parameters[None, :, None] * along[:, None]
 

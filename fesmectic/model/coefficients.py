@@ -17,7 +17,9 @@ _MUST_BE_POSITIVE = {
 
 @dataclass(frozen=True)
 class Coefficients:
-    """E = ∫ Ξ + c00 c² + c02 |Q|² + c20 |∇c|² + c21 |∇Q|² + c22 |div Q|² + c23 ∇c·div Q + c40 (Δc)²"""
+    """E = ∫ Ξ + c00 c² + c02 |Q|² + c20 |∇c|² + c21 |∇Q|² + c22 |div Q|²
+    + c23 ∇c·div Q + c40 (Δc)², where the entropy Ξ holds M and ν.
+    """
 
     M: float
     nu: float

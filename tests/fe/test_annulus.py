@@ -69,7 +69,9 @@ def radial_solution(inner_is_free=False, strength=None):
             hessian = np.einsum("ipm,pij,jpn->mn", fields, curvature, fields, optimize=True)
             hessian += 2 * quadratic + metric + 2 * concave + 2 * wall
             u = u - free @ np.linalg.solve(free.T @ hessian @ free, free.T @ gradient)
-    energy = area @ entropy((fields @ u).T, K) + u @ quadratic @ u + (u - start) @ wall @ (u - start)
+    energy = (
+        area @ entropy((fields @ u).T, K) + u @ quadratic @ u + (u - start) @ wall @ (u - start)
+    )
 
     def sample(points):
         position = points @ [1, 1j]

@@ -5,8 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sympy as sp
-from cases import set_up, slope
-from scipy.sparse import csr_matrix
+from cases import as_scipy, set_up, slope
 from scipy.sparse.linalg import spsolve
 
 import fesmectic as fs
@@ -78,7 +77,7 @@ def errors(degree, size):
     table, cells = space.tabulate(reference), space.cells
     gap = exact("before", points[cells]) - space.evaluate(start, table)
     load = np.einsum("cp,cpf,pn->fcn", weights[cells], gap * [1, 2, 2], table)
-    metric = csr_matrix(operators.metric.getValuesCSR()[::-1])
+    metric = as_scipy(operators.metric)
     before = start + space.padded(spsolve(metric, space.summed(space.cell_nodes, load)))
     wall_before = exact_slope + DT * exact("laplacian", on_wall)[..., 0]
     before = space.state(space.nodal(before), wall_before)

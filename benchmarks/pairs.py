@@ -1,0 +1,121 @@
+"""Our default path against a baseline, in one process."""
+
+import itertools
+
+from common import (
+    difference,
+    first_problem,
+    interleaved,
+    last,
+    report,
+    require,
+    smectic_square,
+    smooth_problem,
+    timed,
+)
+
+import fesmectic as fs
+
+
+def _against_plain(work, case, steps, skipped, target):
+    from plain import PlainFiredrake
+
+    def sides(case):
+        flow = fs.flow(case, end=skipped + steps)
+        start = next(flow)
+        plain = PlainFiredrake(start._discretisation.problem, start.state.fields, case.time.step)
+        return lambda: next(flow).energy, plain.step
+
+    interleaved(*sides(fs.with_keys(smooth_problem(), {"space.cells": 8})), rounds=1)  # compiles
+    pair = sides(case)
+    interleaved(*pair, rounds=skipped)
+    (ours, theirs), seconds = interleaved(*pair, rounds=steps)
+    gap = abs(ours / theirs - 1)
+    require(gap < 1e-9, f"the energies are {ours!r} and {theirs!r}")
+    detail = f"{seconds[0]:.2f} s against {seconds[1]:.1f} s; energies differ by {gap:.0e}"
+    report(work, seconds[1] / seconds[0], target, detail)
+
+
+def smooth():
+    case = smooth_problem(degree=4, cells=32)
+    _against_plain("Smooth problem against plain Firedrake", case, 20, 1, target=8)
+
+
+def smectic():
+    _against_plain("L = 8d against plain Firedrake", smectic_square(8), 50, 0, target=5)
+
+
+def reference():
+    """Each side at the coarsest resolution on its ladder that is within 1e-4."""
+    exact = last(smooth_problem(degree=5, cells=24))
+
+    def coarsest(ladder, **space):
+        for cells in ladder:
+            case = smooth_problem(cells=cells, **space)
+            if (error := difference(last(case), exact)) < 1e-4:
+                return case, f"{cells} cells, error {error:.1e}"
+        require(False, f"{space} is not within 1e-4 with {cells} cells")
+
+    ours, our_size = coarsest(range(6, 20), degree=5)
+    theirs, their_size = coarsest(range(128, 200, 8), method="fd")
+    _, seconds = interleaved(lambda: last(ours), lambda: last(theirs), rounds=3)
+    detail = f"{seconds[0] / 3:.2f} s (degree 5, {our_size}) against {seconds[1] / 3:.1f} s ({their_size})"
+    report("Smooth problem to 1e-4 against finite differences", seconds[1] / seconds[0], 15, detail)
+
+
+def _steady(name, case):
+    """The steady solve is timed before, during and after the long march."""
+    case = fs.with_keys(case, {"time.end": "steady", "time.saddle": "ignore"})
+    last(case, max_steps=100_000, end=2)  # compiles
+    marching, marched, seconds, quick_seconds = fs.flow(case, steady_method="march"), None, 0, []
+
+    def march_on():
+        step = None
+        for step in itertools.islice(marching, 4000):  # noqa: B007
+            pass
+        return step
+
+    while True:
+        quick, spent = timed(lambda: last(case))
+        quick_seconds.append(spent)
+        step, spent = timed(march_on)
+        seconds += spent
+        if step is None:
+            break
+        marched = step
+    require(max(quick.residual, marched.residual) < 1e-7, "a residual is above 1e-7")
+    gap = abs(quick.energy / marched.energy - 1)
+    outcome = f"two states, of energies {quick.energy:.7f} and {marched.energy:.7f}"
+    if difference(quick, marched) < 1e-3:
+        require(gap < 1e-9, f"the energies are {quick.energy!r} and {marched.energy!r}")
+        outcome = f"one state, energies differ by {gap:.0e}"
+    mean = sum(quick_seconds) / len(quick_seconds)
+    detail = (
+        f"{mean:.2f} s ({quick.step} steps) against {seconds:.0f} s ({marched.step}); {outcome}"
+    )
+    report(f"Steady state of {name} against marching", seconds / mean, 20, detail)
+
+
+def steady():
+    _steady("the first problem", first_problem(degree=4, cells=16))
+    _steady("L = 4d", smectic_square(4, degree=4, cells=16))
+
+
+def adaptive():
+    """The fixed step is the largest that is as accurate, found from the scheme's first order."""
+    case = first_problem()
+    exact = last(case, scheme="adaptive", tolerance=1e-5)
+    error = difference(last(case, scheme="adaptive"), exact)
+    require(error < 1e-3, f"the adaptive scheme's error is {error:.1e}")
+    trial = 0.1
+    count = round(50 / (trial * error / difference(last(case, step=trial), exact)))
+    (ours, theirs), seconds = interleaved(
+        lambda: last(case, scheme="adaptive"), lambda: last(case, step=50 / count), rounds=1
+    )
+    their_error = difference(theirs, exact)
+    require(0.9 < their_error / error < 1.1, f"the errors are {error:.2e} and {their_error:.2e}")
+    detail = (
+        f"{seconds[0]:.2f} s ({ours.step} steps, error {error:.2e}) against "
+        f"{seconds[1]:.1f} s ({count} steps, error {their_error:.2e})"
+    )
+    report("Adaptive time against fixed steps", seconds[1] / seconds[0], 5, detail)

@@ -1,0 +1,27 @@
+"""Times each pair in one run, checks that both sides agree, and prints the ratios."""
+
+import argparse
+import warnings
+
+import pairs
+import scaling
+
+import fesmectic as fs
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        *(pairs.smooth, pairs.smectic, pairs.reference, pairs.steady, pairs.adaptive),
+        *(scaling.ranks, scaling.area, scaling.iterations, scaling.waiting),
+    )
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(BENCHMARKS)} (default: all)")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is called {min(unknown)}")
+    warnings.simplefilter("ignore", fs.FesmecticWarning)
+    for name in names:
+        BENCHMARKS[name]()

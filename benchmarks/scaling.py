@@ -1,0 +1,133 @@
+"""Larger runs and waiting times, each in processes of its own. As a script, this is one."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from common import first_problem, report, require, timed
+
+import fesmectic as fs
+from fesmectic.case.file import case_text
+from fesmectic.parallel import world
+
+CELL = 0.39
+"""Three cells to a layer."""
+
+# Taken before this process starts MPI, whose variables would confuse its children.
+ENVIRONMENT = os.environ | {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
+
+
+def _measure(cells, steps, linear):
+    """The steps after the first, of the first problem in a square of `cells` a side."""
+    keys = {"domain.side": CELL * cells, "solver.linear": linear}
+    flow = fs.flow(fs.with_keys(first_problem(cells=cells), keys), end=1 + steps)
+    elements = next(flow)._discretisation
+    next(flow)
+    before = elements.newton.linear_iterations
+    taken, seconds = timed(lambda: [(s.energy, s.newton_iterations) for s in islice(flow, steps)])
+    memory = world().allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+    return {
+        "unknowns": elements.unknowns,
+        "seconds": seconds / steps,
+        "gigabytes": sum(memory) / 1e9,
+        "energy": taken[-1][0],
+        "iterations": (elements.newton.linear_iterations - before) / sum(n for _, n in taken),
+    }
+
+
+def _launch(ranks, cells, steps, linear="auto"):
+    command = ["mpiexec", "-n", ranks, sys.executable, __file__, cells, steps, linear]
+    out = subprocess.check_output(map(str, command), env=ENVIRONMENT, stdin=subprocess.DEVNULL)
+    return json.loads(out)
+
+
+def ranks():
+    runs = [_launch(count, 80, 4) for count in (1, 2, 2, 1)]
+    require(abs(runs[0]["energy"] / runs[1]["energy"] - 1) < 1e-9, "the energies differ")
+    one, two = ((runs[i]["seconds"] + runs[3 - i]["seconds"]) / 2 for i in (0, 1))
+    detail = f"{runs[0]['unknowns']:,} unknowns: {two:.2f} s a step against {one:.2f} s"
+    report("Two ranks against one", one / two, 1.7, detail)
+
+
+def area():
+    small, large, again = (_launch(1, cells, 4) for cells in (46, 145, 46))
+    seconds = (small["seconds"] + again["seconds"]) / 2
+    sizes = f"{small['unknowns']:,} and {large['unknowns']:,} unknowns"
+    detail = f"{sizes}: {seconds:.2f} and {large['seconds']:.1f} s a step"
+    report("Ten times the area, time", large["seconds"] / seconds, 13, detail, at_most=True)
+    detail = f"{small['gigabytes']:.2f} and {large['gigabytes']:.2f} GB at the peak"
+    ratio = large["gigabytes"] / small["gigabytes"]
+    report("Ten times the area, memory", ratio, 11, detail, at_most=True)
+    report("Gigabytes for a million unknowns", large["gigabytes"], 6, sizes, at_most=True)
+
+
+def iterations():
+    print("Schwarz: conjugate-gradient iterations for each Newton iteration")
+    for count, cells in [(n, 48) for n in (1, 2, 4, 8)] + [(4, n) for n in (12, 24, 96)]:
+        run = _launch(count, cells, 2, "schwarz")
+        print(
+            f"    {count} ranks, {cells // 3} layers, {run['unknowns']:,} unknowns: "
+            f"{run['iterations']:.1f}",
+            flush=True,
+        )
+
+
+def waiting():
+    from fesmectic.results.writer import Writer
+
+    with tempfile.TemporaryDirectory() as folder:
+        case, out = Path(folder) / "case.toml", Path(folder) / "out"
+        case.write_text(case_text(first_problem()))
+        waits = []
+        for number in range(4):
+            command = [sys.executable, "-m", "fesmectic", "run", case, "--out", f"{out}{number}"]
+            began = time.time()
+            subprocess.run(command, env=ENVIRONMENT, check=True, capture_output=True)
+            waits.append(Path(f"{out}{number}/states/000000.npz").stat().st_mtime - began)
+        detail = "from the command to the stored start, the first problem, median of three"
+        report("Seconds before the first step", sorted(waits[1:])[1], 5, detail, at_most=True)
+
+        spent = {}
+
+        def watch(owner, name):
+            original = getattr(owner, name)
+
+            def watched(*arguments):
+                answer, seconds = timed(lambda: original(*arguments))
+                spent[name] = spent.get(name, 0) + seconds
+                return answer
+
+            setattr(owner, name, watched)
+
+        from fesmectic.running.recorder import Recorder
+
+        for owner, name in [(Writer, "begin"), (Writer, "add_row"), (Recorder, "_store")]:
+            watch(owner, name)
+        watch(fs.Result, "export")
+        watch(fs.Result, "plot")
+        disk = fs.Case(domain=fs.Disk(radius=4), walls={"all": fs.Tangential()})
+        fs.run(fs.with_keys(disk, {"time.end": 1}), f"{out}warm", progress=False)
+        spent.clear()
+        _, total = timed(lambda: fs.run(disk, out, progress=False))
+        drawing = spent.pop("plot")
+        detail = (
+            f"a disk of radius 4, {total:.1f} s; drawing state.png is another {drawing / total:.2f}"
+        )
+        report(
+            "Share of a default run spent storing", sum(spent.values()) / total, 0.1, detail, True
+        )
+
+
+if __name__ == "__main__":
+    found = _measure(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])
+    if world().rank == 0:
+        print(json.dumps(found))
