@@ -59,14 +59,15 @@ def reference():
     ours, our_size = coarsest(range(6, 20), degree=5)
     theirs, their_size = coarsest(range(128, 200, 8), method="fd")
     _, seconds = interleaved(lambda: last(ours), lambda: last(theirs), rounds=3)
-    detail = f"{seconds[0] / 3:.2f} s (degree 5, {our_size}) against {seconds[1] / 3:.1f} s ({their_size})"
+    detail = f"{seconds[0] / 3:.2f} s (degree 5, {our_size}) "
+        f"against {seconds[1] / 3:.1f} s ({their_size})"
     report("Smooth problem to 1e-4 against finite differences", seconds[1] / seconds[0], 15, detail)
 
 
 def _steady(name, case):
     """The steady solve is timed before, during and after the long march."""
     case = fs.with_keys(case, {"time.end": "steady", "time.saddle": "ignore"})
-    last(case, max_steps=100_000, end=2)  # compiles
+    last(case, end=2)  # compiles
     marching, marched, seconds, quick_seconds = fs.flow(case, steady_method="march"), None, 0, []
 
     def march_on():

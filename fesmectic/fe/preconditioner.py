@@ -15,6 +15,7 @@ SCHWARZ_ABOVE = 150_000
 
 SUBDOMAIN_UNKNOWNS = 100_000
 _WIDEST_OVERLAP = 4
+_ZERO_PIVOT = 81
 _REFRESH_COST = 25
 """What assembling and factoring cost, in Krylov iterations."""
 
@@ -60,6 +61,18 @@ def _overlap(operators: Operators) -> int:
     k = operators.coefficients
     reach = 4 * (k.c40 / max(k.gamma, 0.1)) ** 0.25
     return int(np.clip(np.ceil(reach / typical_size(operators.space.plane)), 2, _WIDEST_OVERLAP))
+
+
+def _is_factored(pc: PETSc.PC) -> bool:
+    """MUMPS reports a matrix that is not definite to rounding, and CHOLMOD raises."""
+    try:
+        pc.setUp()
+        pc.setUpOnBlocks()
+    except PETSc.Error as error:
+        if error.ierr != _ZERO_PIVOT:
+            raise
+        return False
+    return bool(pc.getFailedReason() == 0)
 
 
 class AtFixedMass:
@@ -129,11 +142,9 @@ class LaggedPreconditioner:
         else:
             # Into the same matrix, so that the ordering and the symbolic factor are kept.
             self._operators.hessian(u, rates, into=self._pc.getOperators()[1])
-        self._pc.setUp()
-        self._pc.setUpOnBlocks()
         self._inverse = None
-        if not self._operators.least(self._pc.getFailedReason() == 0):
-            self._pc = None
+        if not self._operators.least(_is_factored(self._pc)):
+            self._pc, self._lost = None, np.inf
             raise SolverError("the step's Hessian could not be factored")
         self.refreshes += 1
         self._lost, self._best_pace = 0, np.inf
