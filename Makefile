@@ -17,6 +17,9 @@ lint: .venv/installed
 paper: setup
 	$(BIN)/python demos/paper/run_all.py $(ARGS)
 
+gallery: setup
+	$(BIN)/python demos/gallery.py $(ARGS)
+
 bench: setup
 	$(BIN)/python benchmarks/run.py $(ARGS)
 

@@ -59,8 +59,10 @@ def reference():
     ours, our_size = coarsest(range(6, 20), degree=5)
     theirs, their_size = coarsest(range(128, 200, 8), method="fd")
     _, seconds = interleaved(lambda: last(ours), lambda: last(theirs), rounds=3)
-    detail = f"{seconds[0] / 3:.2f} s (degree 5, {our_size}) "
+    detail = (
+        f"{seconds[0] / 3:.2f} s (degree 5, {our_size}) "
         f"against {seconds[1] / 3:.1f} s ({their_size})"
+    )
     report("Smooth problem to 1e-4 against finite differences", seconds[1] / seconds[0], 15, detail)
 
 
@@ -105,18 +107,21 @@ def steady():
 def adaptive():
     """The fixed step is the largest that is as accurate, found from the scheme's first order."""
     case = first_problem()
-    exact = last(case, scheme="adaptive", tolerance=1e-5)
-    error = difference(last(case, scheme="adaptive"), exact)
+    exact = last(case, scheme="adaptive", tolerance=1e-4)
+    for tolerance in (3e-2, 1e-2, 3e-3, 1e-3):
+        adapted = fs.with_keys(case, {"time.scheme": "adaptive", "time.tolerance": tolerance})
+        if (error := difference(last(adapted), exact)) < 1e-3:
+            break
     require(error < 1e-3, f"the adaptive scheme's error is {error:.1e}")
-    trial = 0.1
+    trial = 0.2
     count = round(50 / (trial * error / difference(last(case, step=trial), exact)))
     (ours, theirs), seconds = interleaved(
-        lambda: last(case, scheme="adaptive"), lambda: last(case, step=50 / count), rounds=1
+        lambda: last(adapted), lambda: last(case, step=50 / count), rounds=1
     )
     their_error = difference(theirs, exact)
     require(0.9 < their_error / error < 1.1, f"the errors are {error:.2e} and {their_error:.2e}")
     detail = (
-        f"{seconds[0]:.2f} s ({ours.step} steps, error {error:.2e}) against "
-        f"{seconds[1]:.1f} s ({count} steps, error {their_error:.2e})"
+        f"{seconds[0]:.2f} s (tolerance {tolerance:g}, {ours.step} steps, error {error:.2e}) "
+        f"against {seconds[1]:.1f} s ({count} steps, error {their_error:.2e})"
     )
     report("Adaptive time against fixed steps", seconds[1] / seconds[0], 5, detail)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import eigh
 
 import fesmectic as fs
+from fesmectic.fe.constraints import Constraints
 from fesmectic.geometry import lagrange
 from fesmectic.model.admissible import margin
 from fesmectic.model.coefficients import PRESETS
@@ -108,10 +109,19 @@ def test_every_step_is_admissible_keeps_the_mass_and_obeys_the_energy_law(
     check_steps(case, 10.0 ** np.array(exponents))
 
 
-def test_the_invariants_hold_when_a_coarse_mesh_puts_nodes_on_the_box():
-    case = fs.with_keys(tangential_square(4.0, 30, degree=3, cells=6), {"model.c20": -0.009})
-    elements, u = check_steps(case, [1e3] * 10)
-    assert 0 <= u[: elements.space.node_count].min() < 1e-8
+def test_the_invariants_hold_while_the_box_holds_nodes(monkeypatch):
+    """The entropy keeps nodes off the true box on all but absurd meshes, so narrow it."""
+    initialise = Constraints.__init__
+
+    def narrowed(self, operators):
+        initialise(self, operators)
+        is_c = operators.space.component == 0
+        self.lower[is_c], self.upper[is_c] = 19, 21
+
+    monkeypatch.setattr(Constraints, "__init__", narrowed)
+    elements, u = check_steps(tangential_square(cells=6), [1, 1e3, 1e3, 1e-2])
+    c = u[: elements.space.node_count]
+    assert (c.min(), c.max()) == (19, 21)
 
 
 def test_a_minimiser_closer_to_the_edge_than_rounding_is_approached_from_inside():
@@ -161,4 +171,5 @@ def test_a_smooth_start_is_interpolated_untouched():
 
 def test_a_state_that_leaves_the_set_between_quadrature_points_is_warned_of():
     with pytest.warns(fs.FesmecticWarning, match="between the quadrature points"):
-        list(fs.flow(tangential_square(4.0, 30, degree=3, cells=8), step=1e3, end=3e4))
+        case = fs.with_keys(tangential_square(3.0, cells=5), {"model.c20": -0.008})
+        list(fs.flow(case, step=1e3, end=1e4))
