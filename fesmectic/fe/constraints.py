@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from mpi4py import MPI
 
@@ -64,14 +66,15 @@ class Constraints:
             x = x + missing / operators.dot(self.weights, loose) * loose
         return u
 
-    def at_quadrature(self, u: Floats) -> Floats:
-        return self._space.evaluate(u, self._space.at_quadrature)
+    def at_quadrature(self, u: Floats) -> Iterator[Floats]:
+        return self._space.evaluate_batches(u, self._space.at_quadrature)
 
     def least_margin(self, u: Floats) -> float:
-        margins = margin(self.at_quadrature(u), self._saturation)
-        return self._operators.least(np.nan_to_num(margins, nan=-np.inf).min(initial=np.inf))
+        margins = [margin(v, self._saturation).min(initial=np.inf) for v in self.at_quadrature(u)]
+        return self._operators.least(np.nan_to_num(margins, nan=-np.inf).min())
 
     def fraction(self, u: Floats, change: Floats) -> float:
         """How much of `change` every quadrature point, on every rank, can take."""
-        values, changes = self.at_quadrature(u), self.at_quadrature(change)
-        return self._operators.least(feasible_fraction(values, changes, self._saturation, KEEP))
+        batches = zip(self.at_quadrature(u), self.at_quadrature(change), strict=True)
+        fractions = (feasible_fraction(*batch, self._saturation, KEEP) for batch in batches)
+        return self._operators.least(min(fractions))

@@ -138,9 +138,10 @@ class FiniteElements:
         return self.operators.dot(self.operators.mass_weights, u) / self.area
 
     def measure(self, u: Floats) -> Measures:
-        values = self.constraints.at_quadrature(u)
-        parts = (-values[..., 0], values[..., 0], admissible.order(values))
-        largest = np.array([part.max(initial=-np.inf) for part in parts])
+        largest = np.full(3, -np.inf)
+        for values in self.constraints.at_quadrature(u):
+            parts = (-values[..., 0], values[..., 0], admissible.order(values))
+            largest = np.maximum(largest, [part.max(initial=-np.inf) for part in parts])
         self.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
         return Measures(self._mean(u), -float(largest[0]), float(largest[1]), float(largest[2]))
 

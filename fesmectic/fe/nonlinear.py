@@ -7,6 +7,8 @@ state, and products with the Hessian are then small dense ones.
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import firedrake as fd
@@ -21,7 +23,6 @@ from fesmectic.fe.space import Space
 
 _PAIRS = [(i, j) for i in range(3) for j in range(i + 1)]
 _PAIR_OF = np.array([[_PAIRS.index((max(i, j), min(i, j))) for j in range(3)] for i in range(3)])
-_CELLS_AT_ONCE = 256
 
 
 class AssembledTerm:
@@ -82,53 +83,69 @@ class PointwiseEntropy:
         jets = at_points(len(jet))
         self._assembler = get_assembler(inner(jet, fd.TestFunction(jets)) * space.entropy_dx)
         self._jets = fd.Cofunction(jets.dual())
-        self._points = jets.cell_node_map().values.T.copy()
-        self.nodes = space.mixed[0].cell_node_map().values.T.astype(np.int64, order="C")
-        """Shape (nodes, owned cells), in Firedrake's own order, which its weights follow."""
+        self._points = jets.cell_node_map().values
+        nodes = space.mixed[0].cell_node_map().values
+        self.nodes = [nodes[cells].T.astype(np.int64, order="C") for cells in space.batches]
+        """For each batch: (nodes, cells), in Firedrake's order, which its weights follow."""
+        self._all_nodes = np.concatenate(self.nodes, axis=1)
 
-    def interpolate(self, u: Floats) -> Floats:
-        """B u, of shape (3, points, owned cells)."""
-        return self.space.at_quadrature @ self.space.nodal(u).T.take(self.nodes, axis=1)
+    def interpolate(self, u: Floats) -> Iterator[Floats]:
+        """B u, of shape (3, points, cells) for each batch."""
+        by_field = self.space.nodal(u).T.copy()
+        return (self.space.at_quadrature @ by_field.take(nodes, axis=1) for nodes in self.nodes)
 
-    def integrate(self, forces: Floats) -> Floats:
+    def integrate(self, forces: Iterable[Floats]) -> Floats:
         """Bᵀ forces, on the unknowns."""
-        return self.space.summed(self.nodes, self.space.at_quadrature.T @ forces)
+        parts = [self.space.at_quadrature.T @ batch for batch in forces]
+        return self.space.summed(self._all_nodes, np.concatenate(parts, axis=2))
 
     def at(self, u: Floats) -> _Pointwise:
-        self._values.dat.data_wo.reshape(-1, 3)[self._points] = np.moveaxis(
-            self.interpolate(u), 0, -1
-        )
+        points = [self._points[cells] for cells in self.space.batches]
+        values = self._values.dat.data_wo
+        for rows, batch in zip(points, self.interpolate(u), strict=True):
+            values[rows] = batch.T
         jets = self._assembler.assemble(self._jets).dat.data_ro
-        return _Pointwise(self, u, np.moveaxis(jets.take(self._points, axis=0), -1, 0).copy())
+        second = []
+
+        def first() -> Iterator[Floats]:
+            for rows in points:
+                batch = jets.take(rows, axis=0).T
+                second.append(batch[4:].copy())
+                yield batch[1:4].copy()
+
+        value = float(self.space.comm.allreduce(jets[:, 0].sum()))
+        return _Pointwise(self, u, value, self.integrate(first()), second)
 
 
+@dataclass(frozen=True, eq=False)
 class _Pointwise:
-    def __init__(self, term: PointwiseEntropy, u: Floats, jets: Floats) -> None:
-        self._term, self._space, self.u = term, term.space, u
-        self._first, self._second = jets[1:4], jets[4:]
-        self.value = float(term.space.comm.allreduce(jets[0].sum()))
-
-    @cached_property
-    def gradient(self) -> Floats:
-        return self._term.integrate(self._first)
+    term: PointwiseEntropy
+    u: Floats
+    value: float
+    gradient: Floats
+    second: list[Floats]
+    """For each batch: the weighted second derivatives, of shape (`_PAIRS`, points, cells)."""
 
     def hessian_times(self, v: Floats) -> Floats:
-        values = self._term.interpolate(self._space.padded(v))
-        forces = np.zeros_like(values)
-        for (i, j), pair in np.ndenumerate(_PAIR_OF):
-            forces[i] += self._second[pair] * values[j]
-        return self._term.integrate(forces)
+        def forces(second: Floats, values: Floats) -> Floats:
+            total = np.zeros_like(values)
+            for (i, j), pair in np.ndenumerate(_PAIR_OF):
+                total[i] += second[pair] * values[j]
+            return total
+
+        term = self.term
+        return term.integrate(map(forces, self.second, term.interpolate(term.space.padded(v))))
 
     def add_hessian(self, matrix: PETSc.Mat) -> None:
-        basis, numbers = self._space.at_quadrature, self._space.unknown_numbers
+        basis, numbers = self.term.space.at_quadrature, self.term.space.unknown_numbers
         count = basis.shape[1]
         products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
-        for start in range(0, self._space.owned, _CELLS_AT_ONCE):
-            cells = slice(start, start + _CELLS_AT_ONCE)
-            blocks = self._second[:, :, cells].transpose(0, 2, 1) @ products
-            blocks = blocks[_PAIR_OF].reshape(3, 3, -1, count, count).transpose(2, 0, 3, 1, 4)
-            rows = numbers[self._term.nodes[:, cells]].transpose(1, 2, 0).reshape(-1, 3 * count)
-            matrix.setValuesRCV(rows, rows, blocks.reshape(len(rows), -1), addv=True)
+        for nodes, second in zip(self.term.nodes, self.second, strict=True):
+            blocks = (second.transpose(0, 2, 1) @ products)[_PAIR_OF]
+            blocks = blocks.reshape(3, 3, -1, count, count).transpose(2, 0, 3, 1, 4)
+            rows = numbers[nodes].transpose(1, 2, 0).reshape(-1, 3 * count)
+            if len(rows):
+                matrix.setValuesRCV(rows, rows, blocks.reshape(len(rows), -1), addv=True)
         matrix.assemble()
 
 

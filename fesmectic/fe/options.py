@@ -8,7 +8,12 @@ from firedrake.petsc import PETSc
 
 from fesmectic.errors import InputError
 
-_QUIET: dict[str, object] = {"mat_cholmod_print": 0, "sub_mat_cholmod_print": 0}
+# Quiet, and trying METIS's ordering as well as AMD's, which saves a tenth of the factor.
+_CHOLMOD: dict[str, object] = {
+    f"{prefix}mat_cholmod_{name}": value
+    for prefix in ("", "sub_")
+    for name, value in (("print", 0), ("nmethods", 3))
+}
 _SUBDOMAIN_SOLVER = {"sub_pc_type": "cholesky", "sub_pc_factor_mat_solver_type": "cholmod"}
 
 
@@ -24,7 +29,7 @@ class PetscOptions:
     """A context. PETSC_OPTIONS in the environment wins over the case, and the case over ours."""
 
     def __init__(self, options: Mapping[str, object]) -> None:
-        given = _QUIET | {key.lstrip("-"): value for key, value in options.items()}
+        given = _CHOLMOD | {key.lstrip("-"): value for key, value in options.items()}
         self._database = PETSc.Options()
         if "sub_pc_type" not in given and not self._database.hasName("sub_pc_type"):
             given = _SUBDOMAIN_SOLVER | given

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import firedrake as fd
 import numpy as np
 from finat.quadrature import make_quadrature
@@ -18,6 +20,8 @@ from fesmectic.geometry import lagrange
 from fesmectic.geometry.mesh import determinant
 from fesmectic.parallel import Comm
 from fesmectic.problem.data import Problem
+
+_BATCH = 256
 
 
 class Space:
@@ -43,6 +47,10 @@ class Space:
         self.size = 3 * self.node_count + g.node_set.size
         self._scratch, self._dual = fd.Function(self.mixed), fd.Cofunction(self.mixed.dual())
         self._halo = fd.Function(fd.VectorFunctionSpace(self.mesh, c.ufl_element(), dim=3))
+
+        starts = range(0, max(self.owned, 1), _BATCH)
+        self.batches = [slice(start, min(start + _BATCH, self.owned)) for start in starts]
+        """The owned cells, so few at a time that their quadrature values stay in the cache."""
 
         self.reference = reference_nodes(c)
         self.cell_nodes = distributed.cell_nodes(c)
@@ -160,8 +168,14 @@ class Space:
 
     def evaluate(self, u: Floats, table: Floats) -> Floats:
         """Shape (owned cells, points, 3): u at the points of `table`."""
-        by_field = self.nodal(u).T.take(self.cell_nodes[: self.owned], axis=1)
-        return np.moveaxis(by_field @ table.T, 0, -1)
+        return np.concatenate(list(self.evaluate_batches(u, table)))
+
+    def evaluate_batches(self, u: Floats, table: Floats) -> Iterator[Floats]:
+        by_field = self.nodal(u).T.copy()
+        return (
+            np.moveaxis(by_field.take(self.cell_nodes[cells], axis=1) @ table.T, 0, -1)
+            for cells in self.batches
+        )
 
     def nodal(self, u: Floats) -> Floats:
         n = self.node_count
