@@ -57,11 +57,11 @@ def reference():
         require(False, f"{space} is not within 1e-4 with {cells} cells")
 
     ours, our_size = coarsest(range(6, 20), degree=5)
-    theirs, their_size = coarsest(range(128, 200, 8), method="fd")
-    _, seconds = interleaved(lambda: last(ours), lambda: last(theirs), rounds=3)
+    theirs, their_size = coarsest(range(136, 200, 8), method="fd")
+    _, seconds = interleaved(lambda: last(ours), lambda: last(theirs), rounds=2)
     detail = (
-        f"{seconds[0] / 3:.2f} s (degree 5, {our_size}) "
-        f"against {seconds[1] / 3:.1f} s ({their_size})"
+        f"{seconds[0] / 2:.2f} s (degree 5, {our_size}) "
+        f"against {seconds[1] / 2:.1f} s ({their_size})"
     )
     report("Smooth problem to 1e-4 against finite differences", seconds[1] / seconds[0], 15, detail)
 

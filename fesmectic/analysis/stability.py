@@ -41,7 +41,11 @@ def stability(discretisation: Discretisation, u: Floats, count: int) -> Stabilit
     if len(slow) and (centre := _centre_of_symmetry(discretisation)) is not None:
         fields = discretisation.fields(u)
         for index in slow:
-            if _likeness_to_rotation(fields, discretisation.fields(modes[index]), centre) > 0.95:
+            # The modes are orthogonal, so at most one holds more than half of the rotation.
+            if (
+                _likeness_to_rotation(fields, discretisation.fields(modes[index]), centre) ** 2
+                > 0.5
+            ):
                 kinds[index] = "rotation"
     return Stability(eigenvalues, kinds, modes)
 

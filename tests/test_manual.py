@@ -1,0 +1,66 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fesmectic as fs
+from fesmectic.cli.main import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::fesmectic.FesmecticWarning")
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def examples(language):
+    return [
+        pytest.param(text, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, text in enumerate(blocks(page, language))
+        if not text.startswith("# part of a case")
+    ]
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "meshes", tmp_path / "meshes")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("text", examples("python"))
+def test_python_examples_run(text):
+    exec(compile(text, "example", "exec"), {"__name__": "__main__"})
+
+
+@pytest.mark.parametrize("text", examples("toml"))
+def test_case_examples_are_valid(text):
+    Path("case.toml").write_text(text)
+    assert fs.check(fs.read_case("case.toml"))["area"] > 0
+
+
+def test_the_first_run_works_as_written():
+    page = ROOT / "docs" / "first-run.md"
+    Path("cell.toml").write_text(*blocks(page, "toml"))
+    for line in "".join(blocks(page, "sh")).splitlines():
+        assert main(shlex.split(line)[1:]) == 0
+    assert fs.Result("cell").summary["stable"]
+    assert fs.compare("cell", "finer")["c"] < 0.02
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_page_names_everything_public():
+    text = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in fs.__all__ if f"`{name}" not in text] == []
