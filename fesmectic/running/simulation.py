@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from itertools import count
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from fesmectic.analysis.stability import Stability, leave_saddle, stability
 from fesmectic.case.schema import Case
@@ -60,6 +63,8 @@ def discretise(
     extra_energy: ExtraEnergy | None = None,
     poll: Callable[[], None] = lambda: None,
 ) -> Discretisation:
+    if os.environ.get("OMP_NUM_THREADS") == "1":
+        threadpool_limits(1)  # a script that imported NumPy first has its threads already
     if case.space.method == "fe":
         solver = case.solver
         return method(case)(problem, comm, solver.linear, solver.petsc, extra_energy, poll)
