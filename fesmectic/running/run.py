@@ -31,17 +31,39 @@ def run(
     extra_energy: ExtraEnergy | None = None,
     progress: bool = True,
     comm: Comm = None,
-    problem: Problem | None = None,
-    stop: StopRequests | None = None,
 ) -> Result:
     """Solve `case` and store it in the folder `out`.
 
     With `resume`, go on from the folder's checkpoint, or start if it has none. A failed step
     raises SolverError, and SIGINT or SIGTERM a KeyboardInterrupt, once the last state is saved.
-    A study passes the `problem` of a case that it has resolved, and its own `stop` requests.
     """
-    comm, folder, has_extra_energy = comm or world(), Path(out), extra_energy is not None
-    solving, stop, writer = Stopwatch(), stop or StopRequests(comm), Writer(folder, comm)
+    comm = comm or world()
+    return solve_into(
+        Path(out),
+        case,
+        resume=resume,
+        overwrite=overwrite,
+        extra_energy=extra_energy,
+        progress=progress,
+        comm=comm,
+        stop=StopRequests(comm),
+    )
+
+
+def solve_into(
+    folder: Path,
+    case: Case,
+    problem: Problem | None = None,
+    *,
+    resume: bool,
+    overwrite: bool = False,
+    extra_energy: ExtraEnergy | None,
+    progress: bool,
+    comm: Comm,
+    stop: StopRequests,
+) -> Result:
+    """`run`, for a study too: it may have resolved the `problem`, and it shares one `stop`."""
+    has_extra_energy, solving, writer = extra_energy is not None, Stopwatch(), Writer(folder, comm)
     with claimed(folder, comm):
         checkpoint = on_root(comm, lambda: find_checkpoint(folder, resume, overwrite))
         with solving.running():

@@ -19,7 +19,7 @@ from fesmectic.problem.data import Problem
 from fesmectic.results import formats
 from fesmectic.results.archive import read_json, write_json
 from fesmectic.results.result import Result
-from fesmectic.running.run import run
+from fesmectic.running.run import solve_into
 from fesmectic.running.signals import StopRequests
 from fesmectic.running.simulation import ExtraEnergy
 from fesmectic.studies.study import OUTCOME, Row
@@ -79,14 +79,14 @@ class Member:
             warnings.simplefilter("default", FesmecticWarning)
             try:
                 case, problem = on_root(comm, prepare)
-                result = run(
-                    case,
+                result = solve_into(
                     self.folder,
+                    case,
+                    problem,
                     resume=True,
                     extra_energy=extra_energy,
                     progress=progress and sys.stderr.isatty(),
                     comm=comm,
-                    problem=problem,
                     stop=stop,
                 )
                 outcome = on_root(comm, lambda: _figures(result))
