@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import os
 import pickle
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from fesmectic.errors import SetupError
@@ -29,12 +32,30 @@ class Serial:
         return [value]
 
 
+@contextmanager
+def sigterm_deferred() -> Iterator[None]:
+    """Keeps SIGTERM from this thread until the end, and from threads it starts for good.
+
+    METIS, which CHOLMOD calls, takes that signal for an error of its own, and puts our handler
+    back for one use only. So it runs in here, and so does the start of MPI, which makes threads.
+    """
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+    try:
+        yield
+    finally:
+        handler = signal.getsignal(signal.SIGTERM)
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 def world() -> Comm:
     """All the ranks that were launched together."""
     if not any(name in os.environ for name in _LAUNCHER_VARIABLES):
         return Serial()
     try:
-        from mpi4py import MPI
+        with sigterm_deferred():
+            from mpi4py import MPI
     except ImportError:
         raise SetupError("running under MPI needs mpi4py. Run `fesmectic setup`.") from None
     return MPI.COMM_WORLD

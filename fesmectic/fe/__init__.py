@@ -2,10 +2,13 @@
 
 import sys
 
+from fesmectic.parallel import sigterm_deferred
+
 # Firedrake starts PETSc with the command line, and PETSc warns of the options that are not its
 # own. Its options are taken from PETSC_OPTIONS and the case instead.
 _arguments, sys.argv = sys.argv, sys.argv[:1]
 try:
-    import firedrake  # noqa: F401
+    with sigterm_deferred():
+        import firedrake  # noqa: F401
 finally:
     sys.argv = _arguments

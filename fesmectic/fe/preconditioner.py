@@ -9,6 +9,7 @@ from fesmectic.arrays import Bools, Floats
 from fesmectic.errors import SolverError
 from fesmectic.fe.operators import Operators
 from fesmectic.geometry.report import typical_size
+from fesmectic.parallel import sigterm_deferred
 
 SCHWARZ_ABOVE = 150_000
 """The number of unknowns past which `auto` gives up one global factor for Schwarz's method."""
@@ -66,8 +67,9 @@ def _overlap(operators: Operators) -> int:
 def _is_factored(pc: PETSc.PC) -> bool:
     """MUMPS reports a matrix that is not definite to rounding, and CHOLMOD raises."""
     try:
-        pc.setUp()
-        pc.setUpOnBlocks()
+        with sigterm_deferred():
+            pc.setUp()
+            pc.setUpOnBlocks()
     except PETSc.Error as error:
         if error.ierr != _ZERO_PIVOT:
             raise
