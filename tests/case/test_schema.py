@@ -85,8 +85,10 @@ def test_a_bad_value_is_refused_with_its_key_and_reason(key, value, message):
 
 KEYS = [f"{name}.{key}" for name, kind in TABLES.items() for key in kind.known_keys()]
 KEYS += [*Case.known_keys(), "domain.file", "walls.all", "walls.all.anchoring", "time.end.x"]
+# Firedrake's kernels, once loaded, make the process flush subnormals to zero.
+FLOATS = st.floats(allow_subnormal=False)
 VALUES = st.recursive(
-    st.booleans() | st.integers() | st.floats() | st.text(max_size=6) | st.dates(),
+    st.booleans() | st.integers() | FLOATS | st.text(max_size=6) | st.dates(),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner),
     max_leaves=4,
 )

@@ -63,7 +63,7 @@ def test_an_instability_that_only_changes_the_mass_does_not_refuse_descent():
 
 def test_descent_predicts_the_energy_and_residual_is_the_flows_speed():
     fd, u = rough_problem(1)
-    v, slope, curvature = fd.descent(u, 0.5)
+    v, slope, curvature, _ = fd.descent(u, 0.5)
     up, down = fd.energy_change(u, 1e-3 * v), fd.energy_change(u, -1e-3 * v)
     assert ((up - down) / 2e-3, (up + down) / 1e-6) == pytest.approx((slope, curvature), rel=1e-5)
     assert up == pytest.approx(fd.energy(u + 1e-3 * v) - fd.energy(u), rel=1e-10)

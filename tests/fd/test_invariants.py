@@ -24,15 +24,19 @@ def dissipation(fd, v, dt):
     return (c2 + q2 + 2 * k.c40 * wall) / dt + concave + convex
 
 
+# Hypothesis seeds its integers and floats from the imported modules, which vary with test order.
+CELLS, LENGTHS = st.sampled_from(range(4, 13)), st.sampled_from([0.5, 0.83, 1.7, 3.1, 5.0])
+
+
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(
-    seed=st.integers(0, 1000),
+    seed=st.sampled_from(range(100)),
     k=st.sampled_from([IN_PLANE, PRINTED, replace(IN_PLANE, c02=0.05, c23=0.004, nu=0.5)]),
     c0=st.sampled_from([0.5, 5, 20, 45, 65, 90]),
-    cells=st.tuples(st.integers(4, 12), st.integers(4, 12)),
-    size=st.tuples(st.floats(0.5, 5), st.floats(0.5, 5)),
+    cells=st.tuples(CELLS, CELLS),
+    size=st.tuples(LENGTHS, LENGTHS),
     gap=st.sampled_from([0.5, 1e-2, 1e-6, 1e-12]),
-    dt=st.integers(-4, 6).map(lambda exponent: 10.0**exponent),
+    dt=st.sampled_from([10.0**exponent for exponent in range(-4, 7)]),
 )
 @example(seed=3, k=IN_PLANE, c0=97, cells=(16, 16), size=(2.5, 2.5), gap=1e-2, dt=1e6)
 def test_any_step_keeps_the_set_the_mass_and_the_energy_law(seed, k, c0, cells, size, gap, dt):
