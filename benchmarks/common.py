@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 
 import fesmectic as fs
 
@@ -36,6 +37,23 @@ def last(case, **time):
 def timed(action):
     began = time.perf_counter()
     return action(), time.perf_counter() - began
+
+
+def watched(methods):
+    """From now on, the seconds spent in each (label, class, method name), summed by label."""
+    spent = Counter()
+
+    def watch(label, original):
+        def method(*arguments):
+            answer, seconds = timed(lambda: original(*arguments))
+            spent[label] += seconds
+            return answer
+
+        return method
+
+    for label, owner, name in methods:
+        setattr(owner, name, watch(label, getattr(owner, name)))
+    return spent
 
 
 def interleaved(ours, theirs, rounds):

@@ -10,7 +10,7 @@ import time
 from itertools import islice
 from pathlib import Path
 
-from common import first_problem, report, require, timed
+from common import first_problem, report, require, timed, watched
 
 import fesmectic as fs
 from fesmectic.case.file import case_text
@@ -27,6 +27,28 @@ ENVIRONMENT = os.environ | {
 }
 
 
+def _parts_of_a_step():
+    from fesmectic.fe.constraints import Constraints
+    from fesmectic.fe.functional import Iterate
+    from fesmectic.fe.nonlinear import PointwiseEntropy
+    from fesmectic.fe.operators import Operators
+    from fesmectic.fe.preconditioner import LaggedPreconditioner
+
+    return [
+        ("triangular solves", Operators, "solve"),
+        ("assembling and factoring", LaggedPreconditioner, "_refresh"),
+        ("Hessian products", Iterate, "hessian_times"),
+        ("entropy", PointwiseEntropy, "at"),
+        ("feasibility", Constraints, "fraction"),
+    ]
+
+
+def _profile(run):
+    shares = ", ".join(f"{label} {share:.0%}" for label, share in run["shares"].items())
+    counts = f"{run['newton']:.1f} Newton and {run['newton'] * run['iterations']:.1f} Krylov"
+    print(f"    {run['unknowns']:,} unknowns, {counts} iterations a step: {shares}", flush=True)
+
+
 def _measure(cells, steps, linear):
     """The steps after the first, of the first problem in a square of `cells` a side."""
     keys = {"domain.side": CELL * cells, "solver.linear": linear}
@@ -34,14 +56,18 @@ def _measure(cells, steps, linear):
     elements = next(flow)._discretisation
     next(flow)
     before = elements.newton.linear_iterations
+    spent = watched(_parts_of_a_step())
     taken, seconds = timed(lambda: [(s.energy, s.newton_iterations) for s in islice(flow, steps)])
+    newton = sum(count for _, count in taken)
     memory = world().allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
     return {
         "unknowns": elements.unknowns,
         "seconds": seconds / steps,
         "gigabytes": sum(memory) / 1e9,
         "energy": taken[-1][0],
-        "iterations": (elements.newton.linear_iterations - before) / sum(n for _, n in taken),
+        "newton": newton / steps,
+        "iterations": (elements.newton.linear_iterations - before) / newton,
+        "shares": {label: part / seconds for label, part in spent.most_common()},
     }
 
 
@@ -57,6 +83,8 @@ def ranks():
     one, two = ((runs[i]["seconds"] + runs[3 - i]["seconds"]) / 2 for i in (0, 1))
     detail = f"{runs[0]['unknowns']:,} unknowns: {two:.2f} s a step against {one:.2f} s"
     report("Two ranks against one", one / two, 1.7, detail)
+    _profile(runs[0])
+    _profile(runs[1])
 
 
 def area():
@@ -65,6 +93,8 @@ def area():
     sizes = f"{small['unknowns']:,} and {large['unknowns']:,} unknowns"
     detail = f"{sizes}: {seconds:.2f} and {large['seconds']:.1f} s a step"
     report("Ten times the area, time", large["seconds"] / seconds, 13, detail, at_most=True)
+    _profile(small)
+    _profile(large)
     detail = f"{small['gigabytes']:.2f} and {large['gigabytes']:.2f} GB at the peak"
     ratio = large["gigabytes"] / small["gigabytes"]
     report("Ten times the area, memory", ratio, 11, detail, at_most=True)
@@ -84,6 +114,7 @@ def iterations():
 
 def waiting():
     from fesmectic.results.writer import Writer
+    from fesmectic.running.recorder import Recorder
 
     with tempfile.TemporaryDirectory() as folder:
         case, out = Path(folder) / "case.toml", Path(folder) / "out"
@@ -97,24 +128,9 @@ def waiting():
         detail = "from the command to the stored start, the first problem, median of three"
         report("Seconds before the first step", sorted(waits[1:])[1], 5, detail, at_most=True)
 
-        spent = {}
-
-        def watch(owner, name):
-            original = getattr(owner, name)
-
-            def watched(*arguments):
-                answer, seconds = timed(lambda: original(*arguments))
-                spent[name] = spent.get(name, 0) + seconds
-                return answer
-
-            setattr(owner, name, watched)
-
-        from fesmectic.running.recorder import Recorder
-
-        for owner, name in [(Writer, "begin"), (Writer, "add_row"), (Recorder, "_store")]:
-            watch(owner, name)
-        watch(fs.Result, "export")
-        watch(fs.Result, "plot")
+        storing = [(Writer, "begin"), (Writer, "add_row"), (Recorder, "_store")]
+        methods = [*storing, (fs.Result, "export"), (fs.Result, "plot")]
+        spent = watched((name, owner, name) for owner, name in methods)
         disk = fs.Case(domain=fs.Disk(radius=4), walls={"all": fs.Tangential()})
         fs.run(fs.with_keys(disk, {"time.end": 1}), f"{out}warm", progress=False)
         spent.clear()
