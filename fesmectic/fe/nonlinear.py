@@ -88,6 +88,11 @@ class PointwiseEntropy:
         self.nodes = [nodes[cells].T.astype(np.int64, order="C") for cells in space.batches]
         """For each batch: (nodes, cells), in Firedrake's order, which its weights follow."""
         self._all_nodes = np.concatenate(self.nodes, axis=1)
+        self._jets_at: Floats | None = None
+        self._second_of: _Pointwise | None = None
+        self._second = [
+            np.empty((len(_PAIRS), *self._points[cells].T.shape)) for cells in space.batches
+        ]
 
     def interpolate(self, u: Floats) -> Iterator[Floats]:
         """B u, of shape (3, points, cells) for each batch."""
@@ -99,22 +104,35 @@ class PointwiseEntropy:
         parts = [self.space.at_quadrature.T @ batch for batch in forces]
         return self.space.summed(self._all_nodes, np.concatenate(parts, axis=2))
 
-    def at(self, u: Floats) -> _Pointwise:
-        points = [self._points[cells] for cells in self.space.batches]
+    def _evaluate(self, u: Floats) -> None:
         values = self._values.dat.data_wo
-        for rows, batch in zip(points, self.interpolate(u), strict=True):
-            values[rows] = batch.T
-        jets = self._assembler.assemble(self._jets).dat.data_ro
-        second = []
+        for cells, batch in zip(self.space.batches, self.interpolate(u), strict=True):
+            values[self._points[cells]] = batch.T
+        self._assembler.assemble(self._jets)
+        self._jets_at = u
 
-        def first() -> Iterator[Floats]:
-            for rows in points:
-                batch = jets.take(rows, axis=0).T
-                second.append(batch[4:].copy())
-                yield batch[1:4].copy()
+    def _jet_batches(self) -> Iterator[Floats]:
+        jets = self._jets.dat.data_ro
+        return (jets.take(self._points[cells], axis=0).T for cells in self.space.batches)
 
-        value = float(self.space.comm.allreduce(jets[:, 0].sum()))
-        return _Pointwise(self, u, value, self.integrate(first()), second)
+    def at(self, u: Floats) -> _Pointwise:
+        self._evaluate(u)
+        value = float(self.space.comm.allreduce(self._jets.dat.data_ro[:, 0].sum()))
+        gradient = self.integrate(batch[1:4].copy() for batch in self._jet_batches())
+        return _Pointwise(self, u, value, gradient)
+
+    def second(self, here: _Pointwise) -> list[Floats]:
+        """For each batch: the weighted second derivatives, of shape (`_PAIRS`, points, cells).
+
+        They are ten times the size of a state, so only one state's are kept.
+        """
+        if self._second_of is not here:
+            if self._jets_at is not here.u:
+                self._evaluate(here.u)
+            for second, batch in zip(self._second, self._jet_batches(), strict=True):
+                second[:] = batch[4:]
+            self._second_of = here
+        return self._second
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +141,6 @@ class _Pointwise:
     u: Floats
     value: float
     gradient: Floats
-    second: list[Floats]
-    """For each batch: the weighted second derivatives, of shape (`_PAIRS`, points, cells)."""
 
     def hessian_times(self, v: Floats) -> Floats:
         def forces(second: Floats, values: Floats) -> Floats:
@@ -134,13 +150,14 @@ class _Pointwise:
             return total
 
         term = self.term
-        return term.integrate(map(forces, self.second, term.interpolate(term.space.padded(v))))
+        values = term.interpolate(term.space.padded(v))
+        return term.integrate(map(forces, term.second(self), values))
 
     def add_hessian(self, matrix: PETSc.Mat) -> None:
         basis, numbers = self.term.space.at_quadrature, self.term.space.unknown_numbers
         count = basis.shape[1]
         products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
-        for nodes, second in zip(self.term.nodes, self.second, strict=True):
+        for nodes, second in zip(self.term.nodes, self.term.second(self), strict=True):
             blocks = (second.transpose(0, 2, 1) @ products)[_PAIR_OF]
             blocks = blocks.reshape(3, 3, -1, count, count).transpose(2, 0, 3, 1, 4)
             rows = numbers[nodes].transpose(1, 2, 0).reshape(-1, 3 * count)

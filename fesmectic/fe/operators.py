@@ -121,12 +121,13 @@ class Operators:
 
     def shifted_stiffness(self, rates: Floats, into: PETSc.Mat | None = None) -> PETSc.Mat:
         """The quadratic part's Hessian plus the metric, whose c, q and g blocks `rates` scale."""
-        shifted = self.stiffness.copy(into, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        sharing = PETSc.Mat.DuplicateOption.SHARE_NONZERO_PATTERN
+        shifted = self.stiffness.duplicate(sharing) if into is None else into
+        shifted.zeroEntries()
+        shifted.axpy(1.0, self.metric, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         self._in.array_w[:] = np.sqrt(rates)[self.space.component]
-        shift = self.metric.copy()
-        shift.diagonalScale(self._in, self._in)
-        shifted.axpy(1.0, shift, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        shift.destroy()
+        shifted.diagonalScale(self._in, self._in)
+        shifted.axpy(1.0, self.stiffness, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         return shifted
 
     def hessian(self, u: Floats, rates: Floats, into: PETSc.Mat | None = None) -> PETSc.Mat:

@@ -14,6 +14,8 @@ _CHOLMOD: dict[str, object] = {
     for prefix in ("", "sub_")
     for name, value in (("print", 0), ("nmethods", 3))
 }
+# Flexible CG keeps 30 directions by default. Two save memory, for a few more iterations.
+_KRYLOV = {"ksp_fcg_mmax": 2}
 _SUBDOMAIN_SOLVER = {"sub_pc_type": "cholesky", "sub_pc_factor_mat_solver_type": "cholmod"}
 
 
@@ -29,7 +31,7 @@ class PetscOptions:
     """A context. PETSC_OPTIONS in the environment wins over the case, and the case over ours."""
 
     def __init__(self, options: Mapping[str, object]) -> None:
-        given = _CHOLMOD | {key.lstrip("-"): value for key, value in options.items()}
+        given = _CHOLMOD | _KRYLOV | {key.lstrip("-"): value for key, value in options.items()}
         self._database = PETSc.Options()
         if "sub_pc_type" not in given and not self._database.hasName("sub_pc_type"):
             given = _SUBDOMAIN_SOLVER | given

@@ -52,6 +52,18 @@ def test_the_tuned_solvers_agree_with_plain_newton(linear, monkeypatch):
     assert tuned.state.q11 == pytest.approx(plain.state.q11, abs=1e-7)
 
 
+def test_the_pointwise_hessian_is_firedrakes_at_earlier_states_too():
+    case = tangential_square(2.0, cells=4)
+    tuned, first = set_up(case)
+    plain, _ = set_up(fs.with_keys(case, {"solver.linear": "direct"}))
+    later, _ = tuned.convex_splitting_step(first, 1.0, first)
+    v = np.random.default_rng(0).standard_normal(tuned.unknowns)
+    ours, theirs = ([d.operators.nonlinear(u) for u in (first, later)] for d in (tuned, plain))
+    for state in (0, 1, 0):
+        expected = theirs[state].hessian_times(v)
+        assert ours[state].hessian_times(v) == pytest.approx(expected, abs=1e-12)
+
+
 def test_one_two_and_three_ranks_agree(tmp_path, fesmectic_command):
     """With curved cells, a random start, and fixed, weak and free walls that meet and jump."""
     walls = {"all": fs.Tangential(), "side2": fs.Free(), "side3": fs.Normal(strength=0.3)}
