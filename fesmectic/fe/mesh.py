@@ -7,8 +7,10 @@ from itertools import permutations
 import firedrake as fd
 import numpy as np
 from firedrake.mesh import plex_from_cell_list
+from firedrake.petsc import PETSc
 
 from fesmectic.arrays import Floats, Ints
+from fesmectic.geometry.bisection import bisected
 from fesmectic.geometry.mesh import PlaneMesh
 from fesmectic.parallel import Comm
 
@@ -28,8 +30,11 @@ class DistributedMesh:
         numbered = fd.Mesh(
             plex_from_cell_list(2, plane.triangles, numbers, comm),
             comm=comm,
-            # Every cell that touches an owned node is then local, which the first state needs.
-            distribution_parameters={"overlap_type": (fd.DistributedMeshOverlapType.VERTEX, 1)},
+            distribution_parameters={
+                "partition": _partition(plane, comm),
+                # Every cell that touches an owned node is then local, which the first state needs.
+                "overlap_type": (fd.DistributedMeshOverlapType.VERTEX, 1),
+            },
         )
         local = numbered.coordinates
         vertices = local.dat.data_ro_with_halos[local.cell_node_map().values_with_halo, 0]
@@ -60,6 +65,20 @@ class DistributedMesh:
             alike = (self._corners == corners).all(axis=1)
             nodes[alike] = nodes[alike][:, distance.argmin(axis=1)]
         return nodes
+
+
+def _partition(plane: PlaneMesh, comm: Comm) -> tuple[Ints | None, Ints | None] | bool:
+    """How many cells each rank gets, and which, told by the rank that starts with them all.
+
+    Firedrake's default, PT-Scotch, cuts anew each time, so that no two runs would be alike.
+    """
+    if comm.size == 1:
+        return True
+    if comm.rank > 0:
+        return None, None
+    pieces = bisected(plane.vertices[plane.triangles].mean(axis=1), comm.size)
+    sizes = np.array([len(piece) for piece in pieces], dtype=PETSc.IntType)
+    return sizes, np.concatenate(pieces, dtype=PETSc.IntType)
 
 
 def _find_cells(plane: PlaneMesh, vertices: Ints) -> Ints:

@@ -8,6 +8,7 @@ from firedrake.petsc import PETSc
 from fesmectic.arrays import Bools, Floats
 from fesmectic.errors import SolverError
 from fesmectic.fe.operators import Operators
+from fesmectic.geometry.bisection import bisected
 from fesmectic.geometry.report import typical_size
 from fesmectic.parallel import sigterm_deferred
 
@@ -36,17 +37,13 @@ def schwarz(matrix: PETSc.Mat, positions: Floats, overlap: int) -> PETSc.PC:
 
     One level is enough: the step's Hessian has a mass term, so its inverse is short-ranged.
     """
-    pieces = [np.arange(len(positions))]
-    while len(pieces[0]) > SUBDOMAIN_UNKNOWNS:
-        halves = []
-        for piece in pieces:
-            along = positions[piece, np.ptp(positions[piece], axis=0).argmax()]
-            halves += np.array_split(piece[np.argsort(along, kind="stable")], 2)
-        pieces = halves
+    count = 1
+    while len(positions) > count * SUBDOMAIN_UNKNOWNS:
+        count *= 2
     first, _ = matrix.getOwnershipRange()
     subdomains = [
-        PETSc.IS().createGeneral((first + np.sort(piece)).astype(PETSc.IntType), PETSc.COMM_SELF)
-        for piece in pieces
+        PETSc.IS().createGeneral((first + piece).astype(PETSc.IntType), PETSc.COMM_SELF)
+        for piece in bisected(positions, count)
     ]
     pc = PETSc.PC().create(matrix.comm)
     pc.setOperators(matrix)

@@ -19,6 +19,16 @@ def test_a_run_passes_from_one_rank_count_to_another(fesmectic_command, tmp_path
     assert_same_history(folder, whole)
 
 
+def test_a_run_on_two_ranks_repeats_to_the_last_digit(fesmectic_command, tmp_path):
+    """With Schwarz's method. MUMPS on several ranks rounds differently each time."""
+    space = {"domain.side": 12, "space.cells": 64, "space.degree": 2}
+    path = case_file(tmp_path, space | {"time.end": 1, "solver.linear": "schwarz"}, "fe")
+    for name in "ab":
+        fesmectic_command("run", path, "--out", tmp_path / name, ranks=2)
+    first, second = ((tmp_path / name / "history.csv").read_text() for name in "ab")
+    assert first == second and len(first.splitlines()) > 2
+
+
 def test_a_warning_and_an_answer_come_once(fesmectic_command, tmp_path):
     path = case_file(tmp_path, {"space.cells": 4})
     done = fesmectic_command("run", path, "--out", tmp_path / "run", "--json", ranks=2)
