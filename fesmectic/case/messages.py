@@ -9,6 +9,9 @@ from difflib import get_close_matches
 
 from fesmectic.errors import InputError
 
+# Other names for our choices in the liquid-crystal literature.
+_SYNONYMS = {"homeotropic": "normal", "planar": "tangential", "homogeneous": "tangential"}
+
 
 class BadKey(InputError):
     """A refusal at `path` in a table. Each table around it puts its own key in front."""
@@ -33,5 +36,6 @@ def shown(value: object) -> str:
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `word`, or nothing if none is near."""
     by_lower_case = {choice.lower(): choice for choice in choices}
+    by_lower_case |= {other: ours for other, ours in _SYNONYMS.items() if ours in by_lower_case}
     near = get_close_matches(str(word)[:100].lower(), by_lower_case, n=1)
     return f" Did you mean {shown(by_lower_case[near[0]])}?" if near else ""

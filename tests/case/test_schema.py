@@ -58,6 +58,8 @@ def test_a_table_built_alone_raises_input_error():
         ("domain.side", "4", "domain.side: must be a number, or a multiple"),
         ("domain.side", "-2d", "domain.side: must be positive"),
         ("walls.all.anchoring", "Normal", 'Did you mean "normal"?'),
+        ("walls.all.anchoring", "homeotropic", 'Did you mean "normal"?'),
+        ("walls.all.anchoring", "planar", 'Did you mean "tangential"?'),
         ("walls.all.order", 0.5, "walls.all.order: must be at least 0 and below 1/2"),
         ("walls.all.strength", -1, "walls.all.strength: must be zero or more"),
         ("walls.top", "normal", "walls.top: must be a table with the key anchoring"),
