@@ -56,10 +56,12 @@ def warn_of_resolution(
     coefficients: Coefficients = PRESETS["in-plane"],
     degree: int = 4,
     size_key: str | None = None,
+    provisional: bool = False,
 ) -> None:
     """Warn of a container far from the layers' scale, or else of a mesh too coarse for them.
 
-    `size_key` is "cells" or "mesh_size", if one of them sets this mesh's resolution.
+    `size_key` is "cells" or "mesh_size", if one of them sets this mesh's resolution. A
+    `provisional` mesh is one that a run would make anew, finer: only its scale is judged.
     """
     layer = layer_scale(coefficients)
     if layer is None:
@@ -72,7 +74,7 @@ def warn_of_resolution(
     problems = []
     if not PLAUSIBLE_LAYERS_ACROSS[0] <= across <= PLAUSIBLE_LAYERS_ACROSS[1]:
         problems.append(f"The container is {across:.3g} layers across. {units}")
-    if cells < FEWEST_CELLS[degree]:
+    if cells < FEWEST_CELLS[degree] and not provisional:
         finer = DEFAULT_CELLS[degree] / cells
         remedy = f"Raise space.refine by {max(1, round(math.log2(finer)))}"
         if size_key == "cells":

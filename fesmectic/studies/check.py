@@ -24,5 +24,5 @@ def check(subject: Case | str | os.PathLike[str]) -> dict[str, Any]:
 
 def _check_mesh(path: Path) -> dict[str, Any]:
     mesh = read_mesh(path)
-    warn_of_resolution(mesh)
+    warn_of_resolution(mesh, provisional=path.suffix.lower() == ".geo")
     return describe(mesh) | describe_resolution(mesh)

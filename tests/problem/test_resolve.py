@@ -13,6 +13,7 @@ from fesmectic.model.coefficients import PRESETS
 from fesmectic.model.layer import ideal_layer
 from fesmectic.problem.resolution import describe_resolution, layer_scale, warn_of_resolution
 from fesmectic.problem.resolve import resolve
+from fesmectic.studies.check import check
 
 pytestmark = pytest.mark.filterwarnings("error::fesmectic.errors.FesmecticWarning")
 
@@ -74,6 +75,14 @@ def test_a_coarse_geo_file_is_meshed_for_the_layers(tmp_path):
     assert describe_resolution(mesh)["cells_per_layer"] == pytest.approx(3, rel=0.2)
     with pytest.raises(InputError, match="max_unknowns"):
         mesh_with({"domain": {"file": tmp_path / "square.geo", "scale": 5000}})
+
+
+def test_checking_a_geo_file_does_not_call_coarse_what_a_run_meshes_anew(tmp_path):
+    script = tmp_path / "square.geo"
+    script.write_text(
+        'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 9, 9}; MeshSize{:} = 3;\n'
+    )
+    assert check(script)["cells_per_layer"] < 1  # and any warning is an error here
 
 
 def test_the_estimate_of_d_is_within_a_per_cent():
