@@ -22,7 +22,7 @@ def contact_sheet(states: Sequence[tuple[str, Fields]], columns: int | None = No
         raise InputError("A contact sheet needs at least one state and one column.")
     sizes = [canvas.panel_size(fields.mesh, 2.5) for _, fields in states]
     width, height = max(1.3, *(size[0] for size in sizes)), max(size[1] for size in sizes)
-    titles = [textwrap.fill(title, int(width * _LETTERS_PER_INCH)) for title, _ in states]
+    titles = [_wrapped(title, width) for title, _ in states]
     pitch_x = width + 0.15
     pitch_y = height + 0.15 + 0.18 * max(title.count("\n") + 1 for title in titles)
     if columns is None:
@@ -46,3 +46,8 @@ def contact_sheet(states: Sequence[tuple[str, Fields]], columns: int | None = No
     bar = canvas.add_axes(figure, columns * pitch_x + 0.1, (up - length) / 2 - 0.08, 0.12, length)
     canvas.fill_colour_bar(bar, image, CONCENTRATION)
     return figure
+
+
+def _wrapped(title: str, inches: float) -> str:
+    letters = int(inches * _LETTERS_PER_INCH)
+    return "\n".join(textwrap.fill(line, letters) for line in title.splitlines())

@@ -135,7 +135,7 @@ def _warn_of_loss(member: Member) -> None:
 def _draw_sheet(folder: Path, rows: list[Row]) -> Path:
     from fesmectic.pictures.sheet import contact_sheet
 
-    title = "{number}: E = {energy:.7g}, found {found}×"
+    title = "{number}: E = {energy:.7g}\nfound {found}×"
     states = [
         (title.format(number=number, **row), Result(folder / row["folder"]).state.fields)
         for number, row in enumerate(rows, start=1)

@@ -104,6 +104,11 @@ def test_a_contact_sheet_has_one_scale_and_one_bar():
         contact_sheet([])
 
 
+def test_a_title_on_a_contact_sheet_keeps_its_line_breaks():
+    title = contact_sheet([("E = 1\nfound 2×", uniform(5.0))]).axes[0].get_title()
+    assert title.splitlines() == ["E = 1", "found 2×"]
+
+
 def test_the_difference_is_first_minus_second():
     axes = difference_figure(uniform(5.0), uniform(7.0)).axes
     assert axes[2].images[0].get_array().compressed() == pytest.approx(-2)
