@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
@@ -86,6 +87,11 @@ SHAPES: dict[str, type[Table]] = {
     kind.model_fields["shape"].default: kind
     for kind in (Square, Rectangle, Disk, Ellipse, Annulus, Polygon, Image)
 }
+
+
+def is_geo_source(file: str | Path) -> bool:
+    """Whether a run can mesh this file anew, at the size that it needs."""
+    return Path(file).suffix.lower() == ".geo"
 
 
 def check_domain(value: Any) -> Table:

@@ -13,7 +13,7 @@ from dataclasses import asdict
 from typing import Any
 
 from fesmectic.case.anchorings import ANCHORINGS
-from fesmectic.case.domains import SHAPES, MeshFile
+from fesmectic.case.domains import SHAPES, MeshFile, is_geo_source
 from fesmectic.case.messages import BadKey
 from fesmectic.case.schema import START_KINDS, Model
 from fesmectic.case.table import Table
@@ -86,7 +86,7 @@ def _displaced(tables: _Tables, new: Mapping[_Key, Any]) -> Iterator[_Key]:
             case ("domain", "file") if ("domain", "shape") not in new:
                 if _table(tables, "domain").get("shape") != "image":
                     yield from _old_domain(tables, MeshFile, None)
-                    if not str(value).lower().endswith(".geo"):
+                    if not is_geo_source(str(value)):
                         yield ("space", "mesh_size")
 
 

@@ -137,7 +137,7 @@ def _from_file(domain: domains.MeshFile, space: Space, units: Units) -> tuple[Pl
     from fesmectic.geometry.files import read_mesh
 
     scale = units.length(domain.scale, "domain.scale")
-    is_source = domain.file.suffix.lower() == ".geo"
+    is_source = domains.is_geo_source(domain.file)
 
     def read(size: float | None) -> PlaneMesh:
         with _blaming("domain.file"):

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from fesmectic.case.domains import is_geo_source
 from fesmectic.case.schema import Case
 from fesmectic.geometry.files import read_mesh
 from fesmectic.geometry.report import describe
@@ -24,5 +25,5 @@ def check(subject: Case | str | os.PathLike[str]) -> dict[str, Any]:
 
 def _check_mesh(path: Path) -> dict[str, Any]:
     mesh = read_mesh(path)
-    warn_of_resolution(mesh, provisional=path.suffix.lower() == ".geo")
+    warn_of_resolution(mesh, provisional=is_geo_source(path))
     return describe(mesh) | describe_resolution(mesh)
