@@ -72,7 +72,7 @@ class FiniteElements:
                 pass  # so that PETSc refuses bad options before anything is written
             may_factor = not users_choose_preconditioner()
         self.unknowns, self.area = int(operators.metric.getSize()[0]), operators.area
-        self._steady_factor = factor = HessianFactor(operators, self._options)
+        self._steady_factor = factor = HessianFactor(operators, self._options, False)
         self.relaxer: Relaxer | None = None
         may_factor &= linear == "lagged" or (linear == "auto" and self.unknowns <= _FACTOR_UP_TO)
         if may_factor and problem.admissible.where == "everywhere":
@@ -253,7 +253,7 @@ class FiniteElements:
         if self._semi_implicit is None or self._semi_implicit[0] != dt:
             destroy(self._semi_implicit[1] if self._semi_implicit else None)
             matrix = operators.shifted_stiffness(1 / dt)
-            factor = cholesky(matrix, definite=False)
+            factor = cholesky(matrix)
             matrix.destroy()
             self._semi_implicit = dt, factor, AtFixedMass(operators, factor)
         stepped = u - self.spaces.padded(self._semi_implicit[2](self._force(u)))

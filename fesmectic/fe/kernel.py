@@ -7,7 +7,7 @@ processor's vector units together, which is over ten times as quick.
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -122,12 +122,19 @@ class Printer:
 
 
 class Library:
-    """`pointwise.c` after a `header`. It is compiled once, and kept with Firedrake's kernels."""
+    """A C file after a `header`. It is compiled once, and kept with Firedrake's kernels."""
 
-    def __init__(self, header: str, comm: Comm) -> None:
-        code = header + files(__package__).joinpath("pointwise.c").read_text(encoding="utf-8")
-        flags = ("-O3", "-fopenmp-simd", "-Wno-unused")
-        self._functions = load(code, "c", cppargs=flags, ldargs=("-lm",), comm=comm)
+    def __init__(
+        self,
+        name: str,
+        header: str,
+        comm: Comm,
+        includes: Sequence[str] = (),
+        libraries: Sequence[str] = (),
+    ) -> None:
+        code = header + files(__package__).joinpath(name).read_text(encoding="utf-8")
+        flags = ("-O3", "-fopenmp-simd", "-Wno-unused", *includes)
+        self._functions = load(code, "c", cppargs=flags, ldargs=(*libraries, "-lm"), comm=comm)
 
     def __call__(self, name: str, *arguments: Any) -> float:
         """Arrays must be contiguous, and of the types that the function declares."""
@@ -140,4 +147,6 @@ def _as_argument(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
         return ctypes.c_void_p(value.ctypes.data)
+    if isinstance(value, ctypes.c_void_p):
+        return value
     return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int(value)

@@ -18,6 +18,7 @@ from mpi4py import MPI
 
 from fesmectic.arrays import N_FIELDS, Bools, Floats
 from fesmectic.fe import energy
+from fesmectic.fe.cholesky import Plan
 from fesmectic.fe.nonlinear import NonlinearAt, NonlinearTerms
 from fesmectic.fe.options import users_choose_preconditioner
 from fesmectic.fe.spaces import Spaces
@@ -65,16 +66,30 @@ class Operators:
             stiffness, metric = map(_upper_half, (stiffness, metric))
         self.stiffness, self.metric = stiffness, metric
         self._in, self._out = self.metric.createVecs()
+        self._plan: Plan | None = None
 
     def close(self) -> None:
         for owned in (self.stiffness, self.metric, self._in, self._out):
             owned.destroy()
+        self._plan = None
+
+    def plan(self, hessian: PETSc.Mat) -> Plan:
+        """All the Hessians have one pattern."""
+        self._plan = self._plan or Plan(hessian)
+        return self._plan
 
     def dot(self, first: Floats, second: Floats | Bools) -> float:
-        return float(self.comm.allreduce(first @ second))
+        return float(self.reduced(first @ second))
 
     def least(self, value: float) -> float:
-        return float(self.comm.allreduce(value, MPI.MIN))
+        return float(self.reduced(value, MPI.MIN))
+
+    def reduced(self, own: Floats | float, operation: MPI.Op = MPI.SUM) -> Floats:
+        """Over the ranks."""
+        values = np.array(own, dtype=float)
+        if self.comm.size > 1:
+            self.comm.Allreduce(MPI.IN_PLACE, values, operation)
+        return values
 
     def times(self, matrix: PETSc.Mat, v: Floats) -> Floats:
         self._in.array_w[:] = v

@@ -9,15 +9,9 @@ from firedrake.petsc import PETSc
 from fesmectic.case.solver import why_it_cannot_work
 from fesmectic.errors import InputError
 
-# Quiet, and trying METIS's ordering as well as AMD's, which saves a tenth of the factor.
-_CHOLMOD: dict[str, object] = {
-    f"{prefix}mat_cholmod_{name}": value
-    for prefix in ("", "sub_")
-    for name, value in (("print", 0), ("nmethods", 3))
-}
 # Flexible CG keeps 30 directions by default. Two save memory, for a few more iterations.
 _KRYLOV = {"ksp_fcg_mmax": 2}
-_SUBDOMAIN_SOLVER = {"sub_pc_type": "cholesky", "sub_pc_factor_mat_solver_type": "cholmod"}
+_SUBDOMAIN_SOLVER = {"sub_pc_type": "python", "sub_pc_python_type": "fesmectic.fe.cholesky.Cholesky"}
 
 
 def users_choose_preconditioner() -> bool:
@@ -32,12 +26,15 @@ class PetscOptions:
     """A context. PETSC_OPTIONS in the environment wins over the case, and the case over ours."""
 
     def __init__(self, options: Mapping[str, object]) -> None:
-        given = _CHOLMOD | _KRYLOV | {key.lstrip("-"): value for key, value in options.items()}
+        given = _KRYLOV | {key.lstrip("-"): value for key, value in options.items()}
         self._database = PETSc.Options()
         for key, value in self._database.getAll().items():
             if why := why_it_cannot_work(key, value):
                 raise InputError(f"PETSC_OPTIONS: -{key} cannot work here: {why}. Remove it.")
-        if "sub_pc_type" not in given and not self._database.hasName("sub_pc_type"):
+        chosen = {*given, *self._database.getAll()}
+        if "sub_pc_factor_mat_solver_type" in chosen:
+            given = {"sub_pc_type": "cholesky"} | given
+        elif "sub_pc_type" not in chosen:
             given = _SUBDOMAIN_SOLVER | given
         self._options = {key: v for key, v in given.items() if not self._database.hasName(key)}
 

@@ -69,10 +69,9 @@ supported(double v[FIELDS][WIDE], const double *k, int *points)
         sign[p] = support;
         least = support < least ? support : least;
     }
-    if (least < 0) EACH(p, POINTS) if (sign[p] < 0) {
-        EACH(f, FIELDS) v[f][count] = v[f][p];
-        points[count++] = p;
-    }
+    if (least >= 0) return 0;
+    EACH(p, POINTS) points[count] = p, count += sign[p] < 0;
+    EACH(p, count) EACH(f, FIELDS) v[f][p] = v[f][points[p]];
     return count;
 #else
     EACH(p, POINTS) points[p] = p;
@@ -167,15 +166,23 @@ void add_blocks(int cells, const int *places, const double *back, const long *st
         const int count = starts[cell + 1] - starts[cell], *own = points + starts[cell];
         const int *place = places + (long)cell * size;
         const double *h = curvatures + PAIRS * starts[cell];
-        if (count) EACH(node, NODES) {
-            double basis[WIDE], g[FIELDS][WIDE], nodal[FIELDS][TALL];
-            EACH(p, count) basis[p] = back[own[p] * TALL + node];
-            EACH(i, FIELDS) {
-                double *row = blocks + ((long)cell * size + place[FIELDS * node + i]) * size;
-                EACH(j, FIELDS) EACH(p, count) g[j][p] = h[PAIR(i, j) * count + p] * basis[p];
-                product(count, own, g[0], WIDE, back, TALL, nodal[0]);
-                EACH(other, NODES) EACH(j, FIELDS) row[place[FIELDS * other + j]] += nodal[j][other];
+        double *block = blocks + (long)cell * size * size;
+        /* It is symmetric in the nodes and in the fields, so a third of the sums will do. */
+        if (count) EACH(node, NODES) for (int column = 0; column <= node; column += 8) {
+            vector sum[PAIRS][2] = {0};
+            EACH(p, count) {
+                const double *basis = back + own[p] * TALL;
+                const vector *row = (const vector *)(basis + column);
+                const vector both[2] = {basis[node] * row[0], basis[node] * row[1]};
+                EACH(pair, PAIRS) EACH(half, 2) sum[pair][half] += h[pair * count + p] * both[half];
             }
+            double sums[PAIRS][8];
+            EACH(pair, PAIRS) EACH(half, 2) ((vector *)sums[pair])[half] = sum[pair][half];
+            for (int other = column; other <= node && other < column + 8; other++)
+                EACH(i, FIELDS) EACH(j, other < node ? FIELDS : i + 1) {
+                    const int a = place[FIELDS * node + i], b = place[FIELDS * other + j];
+                    block[b * size + a] = block[a * size + b] += sums[PAIR(i, j)][other - column];
+                }
         }
     }
 }

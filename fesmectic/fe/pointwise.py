@@ -76,7 +76,8 @@ class PointwiseTerms:
         header += printer.derivatives(density, symbols.fields)
         for name, expression in conditions(symbols.local, self.numbers).items():
             header += printer.macro(name.upper(), {name: scalar_tree(expression)})
-        self._constants, self._library = printer.constants, Library(header, spaces.comm)
+        self._constants = printer.constants
+        self._library = Library("pointwise.c", header, spaces.comm)
         self._curved_at: Floats | None = None
 
     def _call(self, name: str, *arguments: Any) -> float:

@@ -7,7 +7,9 @@ from firedrake.petsc import PETSc
 
 from fesmectic.arrays import Bools, Floats
 from fesmectic.errors import SolverError
+from fesmectic.fe.cholesky import Cholesky
 from fesmectic.fe.operators import Operators
+from fesmectic.fe.options import users_choose_preconditioner
 from fesmectic.geometry.bisection import bisected
 from fesmectic.geometry.report import typical_size
 from fesmectic.parallel import sigterm_deferred
@@ -22,13 +24,18 @@ _REFRESH_COST = 25
 """What assembling and factoring cost, in Krylov iterations."""
 
 
-def cholesky(matrix: PETSc.Mat, definite: bool = True) -> PETSc.PC:
-    """A factorisation, not yet set up. CHOLMOD's solves are quicker, but it is serial."""
+def cholesky(matrix: PETSc.Mat, serial: Cholesky | None = None) -> PETSc.PC:
+    """A factorisation, not yet set up. MUMPS's is slower than the `serial` one, but runs on any
+    number of ranks, and needs no definite matrix."""
     pc = PETSc.PC().create(matrix.comm)
     matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     pc.setOperators(matrix)
-    pc.setType("cholesky")
-    pc.setFactorSolverType("cholmod" if definite and matrix.comm.size == 1 else "mumps")
+    if serial and matrix.comm.size == 1:
+        pc.setType("python")
+        pc.setPythonContext(serial)
+    else:
+        pc.setType("cholesky")
+        pc.setFactorSolverType("mumps")
     return pc
 
 
@@ -62,12 +69,14 @@ def _overlap(operators: Operators) -> int:
 
 
 def is_factored(pc: PETSc.PC) -> bool:
-    """MUMPS reports a matrix that is not definite to rounding, and CHOLMOD raises."""
+    """Most of PETSc's factors report a zero pivot, but its own CHOLMOD raises."""
     try:
         with sigterm_deferred():
             pc.setUp()
             pc.setUpOnBlocks()
     except PETSc.Error as error:
+        if isinstance(error.__cause__, MemoryError):
+            raise MemoryError from None
         if error.ierr == _NO_MEMORY or "out of memory" in str(error).lower():
             raise MemoryError from None
         if error.ierr != _ZERO_PIVOT:
@@ -152,7 +161,9 @@ class LaggedPreconditioner:
                 positions = self._operators.spaces.unknown_positions()
                 self._pc = schwarz(hessian, positions, _overlap(self._operators))
             else:
-                self._pc = cholesky(hessian, definite=self.kind != "direct")
+                is_ours = self.kind != "direct" and not users_choose_preconditioner()
+                rounded = Cholesky(plan=self._operators.plan) if is_ours else None
+                self._pc = cholesky(hessian, rounded)
             self._pc.setFromOptions()
             hessian.destroy()
         else:

@@ -25,6 +25,28 @@ _DAMPING = 0.3
 _SUFFICIENT_DECREASE = 1e-4
 
 
+class _Memory:
+    """The moves s and the responses y of one round, as the rows of S and Y."""
+
+    def __init__(self, operators: Operators, most: int, size: int) -> None:
+        self._summed, self._count = operators.reduced, 0
+        self._pairs, self._overlaps = np.empty((2, most, size)), np.zeros((most, most))
+
+    def add(self, move: Floats, response: Floats) -> None:
+        self._pairs[:, self._count] = move, response
+        self._count = count = self._count + 1
+        self._overlaps[:count, count - 1] = self._summed(self._pairs[0, :count] @ response)
+
+    def inverse(self, first: Callable[[Floats], Floats], force: Floats) -> Floats:
+        """The two-loop recursion about `first`. Each loop solves with R, the upper half of S Yᵀ."""
+        if not (count := self._count):
+            return first(force)
+        (S, Y), R = self._pairs[:, :count], self._overlaps[:count, :count]
+        weights = np.linalg.solve(R, self._summed(S @ force))
+        z = first(force - weights @ Y)
+        return z + np.linalg.solve(R.T, R.diagonal() * weights - self._summed(Y @ z)) @ S
+
+
 class QuasiNewton:
     """A `protocol.Relaxer`. No iterate leaves the admissible set, or changes the mass."""
 
@@ -63,13 +85,13 @@ class QuasiNewton:
         operators, mean_free = self._operators, self._constraints.mean_free(u)
         here, quadratic = operators.nonlinear(u), operators.quadratic_gradient(u)
         gradient = mean_free(quadratic + here.gradient)
-        memory: list[tuple[Floats, Floats, float]] = []
+        memory = _Memory(operators, self._iterations, len(gradient))
         shares: list[float] = []
         fall, enough = 0.0, (tolerance / 30) ** 2
         most = self._iterations
         while len(shares) < most and sum(s < _SHORT for s in shares) + 1 < _SHORT * most:
             self._poll()
-            direction = -self._inverse(memory, gradient)
+            direction = -memory.inverse(self.factor.on_unknowns, gradient)
             slope = operators.dot(gradient, direction)
             # In tiny cells a residual can be large while it holds next to no energy.
             enough = min(enough, -1e-6 * slope) if not shares else enough
@@ -82,28 +104,17 @@ class QuasiNewton:
                 break
             quadratic, fall = quadratic + share * bend, fall - change
             before, gradient = gradient, mean_free(quadratic + here.gradient)
-            memory.append(self._pair(share * direction, gradient - before, shift))
+            memory.add(*self._pair(share * direction, gradient - before, shift))
         u = self._constraints.projected(here.u)
         return Round(u, len(shares), shift, fall, fmean(shares or [1.0]))
 
-    def _pair(self, move: Floats, response: Floats, shift: float) -> tuple[Floats, Floats, float]:
-        """s, y and 1/(s·y), with enough of the metric in y to make its curvature positive."""
+    def _pair(self, move: Floats, response: Floats, shift: float) -> tuple[Floats, Floats]:
+        """s and y, with enough of the metric in y to make its curvature positive."""
         dot, weighted = self._operators.dot, self._lumped * move
         curvature, size = dot(move, response), dot(move, weighted)
         rate = min(curvature / size, 0.0)
         added = max(_DAMPING * shift - rate, -2 * rate)
-        return move, response + added * weighted, 1 / (curvature + added * size)
-
-    def _inverse(self, memory: list[tuple[Floats, Floats, float]], force: Floats) -> Floats:
-        """The two-loop recursion, about the factor."""
-        dot, weights = self._operators.dot, []
-        for s, y, rho in reversed(memory):
-            weights.append(rho * dot(s, force))
-            force = force - weights[-1] * y
-        z = self.factor.on_unknowns(force)
-        for (s, y, rho), weight in zip(memory, reversed(weights), strict=True):
-            z += (weight - rho * dot(y, z)) * s
-        return z
+        return move, response + added * weighted
 
     def _search(
         self, here: NonlinearAt, direction: Floats, slope: float, quadratic: Floats, bend: Floats

@@ -12,6 +12,7 @@ from firedrake.petsc import PETSc
 
 from fesmectic.arrays import Floats
 from fesmectic.errors import SolverError
+from fesmectic.fe.cholesky import Cholesky
 from fesmectic.fe.operators import Operators
 from fesmectic.fe.options import PetscOptions
 from fesmectic.fe.preconditioner import AtFixedMass, cholesky, destroy, is_factored
@@ -21,33 +22,32 @@ _INERTIA = {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1, "mat_mumps_icntl_1
 
 
 class HessianFactor:
-    """A `HessianInverse`. Factoring it anew keeps the ordering and the symbolic factor."""
+    """A `HessianInverse`. One that is not `exact` is rounded, and only good to precondition."""
 
-    def __init__(self, operators: Operators, options: PetscOptions) -> None:
-        self._operators, self._options = operators, options
+    def __init__(self, operators: Operators, options: PetscOptions, exact: bool = True) -> None:
+        self._operators, self._options, self._exact = operators, options, exact
         self._pc: PETSc.PC | None = None
         self.index = 0
 
     def _factored(self, u: Floats, shift: float) -> bool:
         with self._options, PetscOptions(_INERTIA):
             if self._pc is None:
-                self._pc = cholesky(self._operators.hessian(u, shift))
+                serial = Cholesky(self._exact, self._operators.plan)
+                self._pc = cholesky(self._operators.hessian(u, shift), serial)
             else:
                 self._operators.hessian(u, shift, into=self._pc.getOperators()[1])
             return bool(self._operators.least(is_factored(self._pc)))
 
     def _negative_pivots(self) -> int:
         assert self._pc is not None
-        is_mumps = self._pc.getFactorSolverType() == "mumps"
+        is_mumps = self._pc.type == "cholesky"
         return int(self._pc.getFactorMatrix().getInertia()[0]) if is_mumps else 0
 
     def is_definite(self, u: Floats, shift: float) -> bool:
         """Like `factor`, but it stops at the first sign that the matrix is not definite."""
-        is_first = self._pc is None
         if not self._factored(u, shift):
-            # MUMPS does not recover from a failure, nor CHOLMOD from one at its first attempt.
-            if is_first or self._operators.comm.size > 1:
-                self.close()
+            if self._operators.comm.size > 1:
+                self.close()  # MUMPS does not recover from a failure
             return False
         if self._negative_pivots():
             return False
@@ -58,8 +58,8 @@ class HessianFactor:
         """CHOLMOD is quicker while the matrix is definite. MUMPS takes over once it is not."""
         is_done = self._factored(u, shift)
         assert self._pc is not None
-        if not is_done and self._pc.getFactorSolverType() == "cholmod":
-            definite, self._pc = self._pc, cholesky(self._pc.getOperators()[1], definite=False)
+        if not is_done and self._pc.type == "python":
+            definite, self._pc = self._pc, cholesky(self._pc.getOperators()[1])
             definite.destroy()
             is_done = self._factored(u, shift)
         if not is_done:

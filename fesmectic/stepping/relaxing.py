@@ -21,6 +21,9 @@ REACHES = (0.0, 0.05, 0.2)
 _SETTLED = 5e-5
 """A softer problem is left once a round's fall is under this share of the mass."""
 
+_LARGEST_EVENT = 100.0
+"""No larger area counts in that mass: what one defect has left to gain does not grow with it."""
+
 _FIRST_SHIFT, _SHIFT_ON_HARDENING, _LEAST_SHIFT = 0.5, 0.1, 1e-7
 _ROUNDS_NEAR_A_MINIMUM = 4
 _JAMMED = 0.02
@@ -36,7 +39,8 @@ class Relaxing:
 
     def __init__(self, discretisation: Stepped, relaxer: Relaxer, tolerance: float) -> None:
         self._discretisation, self._relaxer, self._tolerance = discretisation, relaxer, tolerance
-        self._settled = _SETTLED * discretisation.problem.concentration * discretisation.area
+        c0 = discretisation.problem.concentration
+        self._settled = _SETTLED * c0 * min(discretisation.area, _LARGEST_EVENT)
 
     def advance(self, now: Moment, limit: float) -> Moment:
         if now.softness is None:
