@@ -58,7 +58,9 @@ class Plan:
         weakref.finalize(self, library, "forget", self.handle)
         rank = np.argsort(order).astype(np.int32)
         i, j = rank[upper.row], rank[upper.col]
-        reordered = sparse.csr_array((upper.data, (np.minimum(i, j), np.maximum(i, j))), upper.shape)
+        reordered = sparse.csr_array(
+            (upper.data, (np.minimum(i, j), np.maximum(i, j))), upper.shape
+        )
         self.entries = *_indices(reordered), reordered.data - 1
 
 

@@ -34,9 +34,9 @@ def minimise(newton: Newton, first: Iterate) -> Iterate:
         reach = 10.0**power * operators.problem.concentration
         if reach <= own:
             return min(first, newton.minimise(Iterate(functional, u)), key=_value)
-        centred = 0.1 * math.sqrt(operators.terms.barrier.strength * reach * cell_area)
+        centred = 0.1 * math.sqrt(operators.terms.strength * reach * cell_area)
         try:
-            with operators.with_reach(reach):
+            with operators.with_barrier(reach, operators.terms.strength):
                 u = newton.minimise(Iterate(functional, u), decrement=centred).u
         except SolverError:
             if power >= _TRIES_WITHOUT[-1]:

@@ -66,11 +66,11 @@ class NonlinearTerms:
         shares = weights.sum(axis=1, keepdims=True) / len(spaces.at_guarded)
         table = spaces.at_guarded
         self.guard = PointwiseTerms(spaces, [self.barrier], table, shares, None, conditions)
-        self.reach = self.barrier.parameters[0]
+        self.reach, self.strength = self.barrier.parameters[0], self.barrier.strength
 
-    def set_reach(self, reach: float) -> None:
-        self.reach = reach
-        self.guard.numbers.assign(self.barrier, [self.barrier.strength, reach])
+    def set_barrier(self, reach: float, strength: float) -> None:
+        self.reach, self.strength = reach, strength
+        self.guard.numbers.assign(self.barrier, [strength, reach])
 
     @property
     def pointwise(self) -> list[PointwiseTerms]:

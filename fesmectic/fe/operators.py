@@ -110,19 +110,16 @@ class Operators:
         return self._recent[0]
 
     @contextmanager
-    def with_reach(self, reach: float) -> Iterator[None]:
-        """With another reach of the barrier."""
-        own = self.terms.reach
-        if reach == own:
-            yield
-            return
+    def with_barrier(self, reach: float, strength: float) -> Iterator[None]:
+        """In place of the present one."""
+        own = self.terms.reach, self.terms.strength
         try:
             self._recent.clear()
-            self.terms.set_reach(reach)
+            self.terms.set_barrier(reach, strength)
             yield
         finally:
             self._recent.clear()
-            self.terms.set_reach(own)
+            self.terms.set_barrier(*own)
 
     def term_values(self, u: Floats) -> dict[str, float]:
         values = self.terms.values(u)

@@ -11,7 +11,10 @@ from fesmectic.errors import InputError
 
 # Flexible CG keeps 30 directions by default. Two save memory, for a few more iterations.
 _KRYLOV = {"ksp_fcg_mmax": 2}
-_SUBDOMAIN_SOLVER = {"sub_pc_type": "python", "sub_pc_python_type": "fesmectic.fe.cholesky.Cholesky"}
+_SUBDOMAIN_SOLVER = {
+    "sub_pc_type": "python",
+    "sub_pc_python_type": "fesmectic.fe.cholesky.Cholesky",
+}
 
 
 def users_choose_preconditioner() -> bool:

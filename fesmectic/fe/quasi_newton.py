@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from statistics import fmean
 
 import numpy as np
@@ -14,12 +15,12 @@ from fesmectic.fe.constraints import Constraints
 from fesmectic.fe.nonlinear import NonlinearAt
 from fesmectic.fe.operators import Operators
 from fesmectic.fe.spectrum import HessianFactor
-from fesmectic.stepping.protocol import Round
+from fesmectic.stepping.protocol import Cushion, Round
 
 _SHORT = 0.3
 """A move that takes less of its direction is short. So large a share of short ones ends a round."""
 
-_DAMPING = 0.3
+_DAMPING = 0.1
 """The share of the shift that the remembered curvatures get too."""
 
 _SUFFICIENT_DECREASE = 1e-4
@@ -59,17 +60,21 @@ class QuasiNewton:
     ) -> None:
         self._operators, self._constraints, self._poll = operators, constraints, poll
         self.factor = factor
-        self._iterations = max(15, round(2 * operators.metric.getSize()[0] ** 0.22))
-        """About what a new factor costs."""
+        self._iterations = max(20, round(2.8 * operators.metric.getSize()[0] ** 0.22))
+        """They cost a little more than a new factor."""
         diagonal = operators.metric.getDiagonal()
         self._lumped = diagonal.array_r.copy()
         diagonal.destroy()
 
     def __call__(
-        self, u: Floats, shift: float, reach: float, tolerance: float, anew: bool = True
+        self, u: Floats, shift: float, cushion: Cushion | None, tolerance: float, anew: bool = True
     ) -> Round:
-        operators = self._operators
-        with operators.with_reach(max(reach, operators.terms.reach)):
+        operators, c0 = self._operators, self._operators.problem.concentration
+        with (
+            operators.with_barrier(c0 * cushion.reach, cushion.strength)
+            if cushion
+            else nullcontext()
+        ):
             while anew and not self.factor.is_definite(u, shift):
                 if (shift := max(4 * shift, 1e-3)) > 1e12:
                     raise SolverError("the Hessian has no lower bound that could be found")

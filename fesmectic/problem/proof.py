@@ -10,7 +10,6 @@ from fesmectic.problem.resolution import extent, pattern_scale
 
 _PIECES = 4
 _REACH = 0.01
-_STRENGTH = 10.0
 
 
 def admissible_everywhere(problem: Problem) -> Problem:
@@ -24,4 +23,4 @@ def admissible_everywhere(problem: Problem) -> Problem:
     coarseness = min(12 * typical_size(mesh) / (problem.degree * layer), 1.5)
     admissible = replace(problem.admissible, where="everywhere", pieces=_PIECES)
     reach = _REACH * problem.concentration * coarseness**3
-    return problem.guarded(admissible, admissible.term(reach, _STRENGTH))
+    return problem.guarded(admissible, admissible.term(reach))

@@ -47,11 +47,19 @@ class Round(NamedTuple):
     boldness: float
 
 
+class Cushion(NamedTuple):
+    """A wider and weaker barrier, which takes the place of a problem's own to soften it."""
+
+    reach: float
+    """Over c0."""
+    strength: float
+
+
 class Relaxer(Protocol):
     def __call__(
-        self, u: Floats, shift: float, reach: float, tolerance: float, anew: bool = True
+        self, u: Floats, shift: float, cushion: Cushion | None, tolerance: float, anew: bool = True
     ) -> Round:
-        """Descend from u, on the energy whose barrier reaches at least as far as `reach`.
+        """Descend from u.
 
         The `shift` is raised as far as a definite factor needs. `tolerance` is the residual's.
         Unless `anew`, the last round's factor serves again.

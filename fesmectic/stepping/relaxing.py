@@ -13,10 +13,10 @@ from fesmectic.arrays import Floats
 from fesmectic.model.onset import softest_wave
 from fesmectic.stepping.fixed import split_step
 from fesmectic.stepping.moment import Moment
-from fesmectic.stepping.protocol import Relaxer, Round, Stepped, energy_rounding
+from fesmectic.stepping.protocol import Cushion, Relaxer, Round, Stepped, energy_rounding
 
-REACHES = (0.0, 0.05, 0.2)
-"""Over c0, for each softness."""
+_CUSHIONS = (None, Cushion(0.1, 2.0), Cushion(0.5, 1.0))
+"""For each softness."""
 
 _SETTLED = 5e-5
 """A softer problem is left once a round's fall is under this share of the mass."""
@@ -44,7 +44,7 @@ class Relaxing:
 
     def advance(self, now: Moment, limit: float) -> Moment:
         if now.softness is None:
-            softness = len(REACHES) - 1 if self._awaits_layers(now.u) else 0
+            softness = len(_CUSHIONS) - 1 if self._awaits_layers(now.u) else 0
             now = now._replace(softness=softness, next_dt=1 / _FIRST_SHIFT)
         if now.softness:
             if lower := self._softly(now):
@@ -77,8 +77,7 @@ class Relaxing:
         return None
 
     def _round(self, u: Floats, shift: float, softness: int, anew: bool = True) -> Round:
-        reach = REACHES[softness] * self._discretisation.problem.concentration
-        return self._relaxer(u, shift, reach, self._tolerance, anew)
+        return self._relaxer(u, shift, _CUSHIONS[softness], self._tolerance, anew)
 
     def _awaits_layers(self, u: Floats) -> bool:
         """Whether the bulk would form layers, and u has next to none: it is near no minimum."""
