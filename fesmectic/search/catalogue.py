@@ -16,8 +16,6 @@ from fesmectic.results import formats
 _KINDRED = 0.9
 """States closer than this have their layers in the same places: they are of one family."""
 
-_FAMILIES_FIRST = 5
-
 
 @dataclass(eq=False)
 class Known:
@@ -50,7 +48,11 @@ def lowest_first(members: Iterable[Member]) -> list[Member]:
 class Catalogue:
     """Each minimum in turn joins the nearest state so far, if it is `within` that distance."""
 
-    def __init__(self, problem: Problem, symmetry: Symmetry, within: float) -> None:
+    def __init__(
+        self, problem: Problem, symmetry: Symmetry, within: float, read: Iterable[Known] = ()
+    ) -> None:
+        """States that another catalogue has `read` are not read again."""
+        self._read = {state.first: (state.fields, state.likeness) for state in read}
         self.problem, self.symmetry, self.within = problem, symmetry, within
         self.states: list[Known] = []
         self.state_of: dict[Member, Known] = {}
@@ -68,9 +70,7 @@ class Catalogue:
         if state := self.state_of.get(source):
             distance = state.members[source]
         else:
-            # Read on the shared mesh, whose index of cells is then made once.
-            fields = formats.read_state(formats.state_paths(member.folder)[-1], self.problem)[1]
-            likeness = Likeness(fields, self.problem, self.symmetry)
+            fields, likeness = self._read.get(member) or self._seen(member)
             distances = list(likeness.distances(state.likeness for state in self.states))
             nearest = min(distances, default=None)
             if nearest is not None and nearest < self.within:
@@ -83,6 +83,11 @@ class Catalogue:
                 self.states.append(state)
         state.members[member], self.state_of[member] = distance, state
 
+    def _seen(self, member: Member) -> tuple[Fields, Likeness]:
+        """On the shared mesh, whose index of cells is then made once."""
+        fields = formats.read_state(formats.state_paths(member.folder)[-1], self.problem)[1]
+        return fields, Likeness(fields, self.problem, self.symmetry)
+
     def ranked(self) -> list[Known]:
         return sorted(self.states, key=lambda state: state.energy)
 
@@ -92,15 +97,3 @@ class Catalogue:
         for state in self.ranked():
             found.setdefault(state.family, []).append(state)
         return list(found.values())
-
-    def promising(self) -> list[Known]:
-        """Low states first, but so that no family crowds out the others.
-
-        A cheap mesh can favour a whole family, such as one whose layers follow its cells.
-        """
-        turns = {
-            state: place + _FAMILIES_FIRST * within
-            for place, family in enumerate(self.families())
-            for within, state in enumerate(family)
-        }
-        return sorted(turns, key=turns.__getitem__)

@@ -41,7 +41,7 @@ def rank(
     final, lifted = rough, {state: state.first for state in rough.states}
     if footing.is_refined:
         final = Catalogue(footing.ranked.problem, rough.symmetry, rough.within)
-        lifted = {state: refined(state.first) for state in rough.promising()}
+        lifted = {state: refined(state.first) for state in rough.ranked()}
         final.add(lowest_first(lifted.values()))
     final.add(lowest_first(others))
     # One of the others may be lower than all. The sort keeps the order of equal energies.

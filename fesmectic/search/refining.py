@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from contextlib import closing
+from functools import partial
 
 from fesmectic.answers.result import Result
 from fesmectic.case.file import with_keys
@@ -20,10 +21,15 @@ from fesmectic.problem.richer import error_per_change, unknowns_when_richer
 from fesmectic.problem.symmetry import Symmetry
 from fesmectic.running.accuracy import Richer
 from fesmectic.running.signals import StopRequests
-from fesmectic.search.catalogue import Catalogue, original
+from fesmectic.search.catalogue import Catalogue, lowest_first, original
 from fesmectic.search.footing import Footing, Level
 from fesmectic.search.joining import Lookout
 from fesmectic.search.relaxer import Relaxer, is_left
+
+_RELAXING_SHARE = 0.55
+"""Of a limited time. The cheap mesh misjudges the order, so more are relaxed than get an error."""
+
+_FAMILIES_FIRST = 5
 
 
 def refined(start: Member) -> Member:
@@ -63,6 +69,32 @@ class _Assessor:
             self._space.close()
 
 
+def _heads(families: Sequence[Sequence[Member]]) -> list[Member]:
+    """A cheap mesh can favour a whole family, such as one whose layers follow its cells."""
+    return [family[0] for family in families[:_FAMILIES_FIRST]]
+
+
+def _by_forecast(families: Sequence[Sequence[Member]]) -> list[Member]:
+    """All but the heads, as if the finer mesh changed each one's energy as it did its head's.
+
+    A family that has not been tried gets the benefit of the doubt.
+    """
+    heads = _heads(families)
+    changes = {
+        head: fine - head.outcome()["energy"]
+        for head in heads
+        if (fine := refined(head).outcome().get("energy")) is not None
+    }
+    best = min(changes.values(), default=0.0)
+    forecasts = {
+        member: member.outcome()["energy"] + changes.get(family[0], best)
+        for family in families
+        for member in family
+        if member not in heads
+    }
+    return sorted(forecasts, key=lambda member: float(f"{forecasts[member]:.8g}"))
+
+
 def refine(
     footing: Footing,
     symmetry: Symmetry,
@@ -70,42 +102,52 @@ def refine(
     seconds: float,
     progress: bool,
     comm: Comm,
-    minima: Sequence[Member],
+    families: Sequence[Sequence[Member]],
 ) -> None:
-    """Collective. The `minima` in turn, but none is begun after so many `seconds`."""
-    end, (case, problem) = time.monotonic() + seconds, footing.ranked
+    """Collective. The `families` of minima come lowest first, as do the members of each.
+
+    They are relaxed, and then assessed from the lowest up. None is begun after so many `seconds`.
+    """
+    began, (case, problem) = time.monotonic(), footing.ranked
     base = with_keys(case, {"output.picture": False, "output.paraview": False})
     sources = {
         refined(m) if footing.is_refined and m.folder.parent.name == study.STARTS else m: m
-        for m in minima
+        for family in families
+        for m in family
     }
     members, known = list(sources), Catalogue(problem, symmetry, within)
+    lifted, order = {source: member for member, source in sources.items()}, []
 
-    def is_to_relax(member: Member) -> bool:
-        return member != sources[member] and not member.is_done(case)
+    def to_relax() -> list[Member]:
+        return [m for m in order if m != sources[m] and is_left(m, case, within)]
 
-    def is_to_assess(member: Member) -> bool:
-        outcome = member.outcome()
-        return bool(outcome.get("stable")) and not original(outcome) and "richer" not in outcome
+    def to_assess() -> list[Member]:
+        outcomes = {member: member.outcome() for member in lowest_first(members)}
+        return [m for m, found in outcomes.items() if not (original(found) or "richer" in found)]
 
-    def left() -> list[Member]:
-        to_relax = [m for m in members if m != sources[m] and is_left(m, case, within)]
-        return [m for m in members if m in to_relax or is_to_assess(m)]
+    def relax(member: Member, stop: StopRequests) -> None:
+        known.add(earlier := order[: order.index(member)])
+        lookout = Lookout(known, lambda state: state.first in earlier, exact=True)
+        start = Start(from_=sources[member].folder.resolve())
+        relaxer.relax(member, base.model_copy(update={"start": start}), stop, lookout)
 
-    def work(member: Member, stop: StopRequests) -> None:
-        if is_to_relax(member):
-            known.add(earlier := members[: members.index(member)])
-            lookout = Lookout(known, lambda state: state.first in earlier, exact=True)
-            start = Start(from_=sources[member].folder.resolve())
-            relaxer.relax(member, base.model_copy(update={"start": start}), stop, lookout)
-        if is_to_assess(member):
-            member.record(member.outcome() | assessor.assess(member, stop))
+    def assess(member: Member, stop: StopRequests) -> None:
+        member.record(member.outcome() | assessor.assess(member, stop))
 
     def tell() -> None:
-        done = sum(not (is_to_relax(m) or is_to_assess(m)) for m in members)
-        status.show(f"ranked {done} of {len(members)}")
+        relaxed = sum(member.is_done(case) for member in members)
+        errors = sum("richer" in member.outcome() for member in members)
+        status.show(f"ranked {relaxed} of {len(members)}, with errors {errors}")
 
-    shown = progress and comm.rank == 0 and bool(members)
-    relaxer, assessor = Relaxer(known), _Assessor(footing.ranked)
-    with closing(relaxer), closing(assessor), closing(Status(shown)) as status:
-        spread(on_root(comm, left), work, tell, comm, lambda: time.monotonic() > end)
+    def is_past(share: float) -> bool:
+        return time.monotonic() > began + share * seconds
+
+    with closing(Status(progress and comm.rank == 0 and bool(members))) as status:
+        with closing(Relaxer(known)) as relaxer:
+            for turn in (_heads, _by_forecast):
+                order += [lifted[m] for m in on_root(comm, partial(turn, families))]
+                spread(
+                    on_root(comm, to_relax), relax, tell, comm, partial(is_past, _RELAXING_SHARE)
+                )
+        with closing(_Assessor(footing.ranked)) as assessor:
+            spread(on_root(comm, to_assess), assess, tell, comm, partial(is_past, 1))

@@ -20,6 +20,7 @@ from fesmectic.search.catalogue import Catalogue, Known, original
 from fesmectic.search.joining import Lookout, reach
 from fesmectic.stepping.moment import Moment
 from fesmectic.stepping.protocol import Discretisation
+from fesmectic.stepping.relaxing import far_from_a_minimum
 
 _WORTH_KEEPING = 60.0
 """Seconds. A shorter relaxation that was cut off begins again, and so ends as it would have."""
@@ -49,7 +50,7 @@ class _Watched(Simulation):
         if self._first is None:
             return super().first_moment()
         u = self.discretisation.first_state(self._first())
-        return Moment(u, 0, 0.0, self.discretisation.energy(u), 0, self.case.time.step)
+        return far_from_a_minimum(Moment(u, 0, 0.0, self.discretisation.energy(u), 0, 1.0))
 
     def moments(self, now: Moment) -> Iterator[Moment]:
         for after in super().moments(now):

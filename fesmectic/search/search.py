@@ -78,7 +78,8 @@ class Search:
 
     def merged(self, members: Sequence[Member]) -> Catalogue:
         """Each state as its lowest member has it; or its first, if it is yet to be refined."""
-        found = Catalogue(self.known.problem, self.known.symmetry, self.known.within)
+        known = self.known
+        found = Catalogue(known.problem, known.symmetry, known.within, known.states)
         found.add(members if self._footing.is_refined else lowest_first(members))
         return found
 

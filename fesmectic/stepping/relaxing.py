@@ -26,12 +26,17 @@ _LARGEST_EVENT = 100.0
 
 _FIRST_SHIFT, _SHIFT_ON_HARDENING, _LEAST_SHIFT = 0.5, 0.1, 1e-7
 _ROUNDS_NEAR_A_MINIMUM = 4
-_JAMMED = 0.02
+_TIMID, _JAMMED = 0.2, 0.02
 
 
 def near_a_minimum(now: Moment) -> Moment:
     """`now`, marked so that no softer problem is ever tried from it."""
     return now._replace(step=_ROUNDS_NEAR_A_MINIMUM, softness=0, next_dt=30.0)
+
+
+def far_from_a_minimum(now: Moment) -> Moment:
+    """`now`, marked so that its layers first settle in a softer problem."""
+    return now._replace(softness=1, next_dt=1 / _FIRST_SHIFT)
 
 
 class Relaxing:
@@ -41,6 +46,9 @@ class Relaxing:
         self._discretisation, self._relaxer, self._tolerance = discretisation, relaxer, tolerance
         c0 = discretisation.problem.concentration
         self._settled = _SETTLED * c0 * min(discretisation.area, _LARGEST_EVENT)
+        self._steep = 10 * self._settled
+        own_reach = discretisation.problem.barrier.parameters[0] / c0
+        self._faint = Cushion(max(10 * own_reach, 0.03), 0.3)
 
     def advance(self, now: Moment, limit: float) -> Moment:
         if now.softness is None:
@@ -51,12 +59,14 @@ class Relaxing:
                 return lower
             now = now._replace(softness=0)
         found = self._round(now.u, 1 / now.next_dt, 0)
+        if found.boldness < _TIMID and found.fall > self._steep:
+            found = self._eased(found)
         if found.boldness < _JAMMED:
             # The paper's step, being solved to the end, moves the state off the edge.
             pushed = split_step(self._discretisation, now, 2.0, now.time + 2.0, found.u)
             return pushed._replace(next_dt=1 / _next_shift(found, 1 / now.next_dt))
         # What is still falling steeply after these rounds was not near a minimum.
-        is_far = now.step + 1 == _ROUNDS_NEAR_A_MINIMUM and found.fall > 10 * self._settled
+        is_far = now.step + 1 == _ROUNDS_NEAR_A_MINIMUM and found.fall > self._steep
         energy, shift = self._discretisation.energy(found.u), _next_shift(found, 1 / now.next_dt)
         return _then(now, found, energy, found.iterations, shift, int(is_far))
 
@@ -75,6 +85,16 @@ class Relaxing:
             if (energy := self._discretisation.energy(u)) < ceiling:
                 return _then(now, found, energy, count, shift, softness)
         return None
+
+    def _eased(self, timid: Round) -> Round:
+        """Under a faint cushion the factor foresees the edge that cut those moves short."""
+        eased = self._relaxer(timid.u, timid.shift, self._faint, self._tolerance)
+        found = self._round(eased.u, eased.shift, 0, anew=False)
+        fall = self._discretisation.energy(timid.u) - self._discretisation.energy(found.u)
+        if fall <= 0:
+            return timid
+        count = timid.iterations + eased.iterations + found.iterations
+        return Round(found.u, count, found.shift, timid.fall + fall, max(found.boldness, 0.5))
 
     def _round(self, u: Floats, shift: float, softness: int, anew: bool = True) -> Round:
         return self._relaxer(u, shift, _CUSHIONS[softness], self._tolerance, anew)

@@ -146,10 +146,11 @@ def _ranker(
     rough = on_all(comm, lambda: search.merged([] if comm.rank else starts))
     limit = max(_RANKING_SECONDS, _RANKING_SHARE * seconds)
     in_turn = partial(refine, footing, known.symmetry, known.within, limit, progress, comm)
-    in_turn(comm.bcast([state.first for state in rough.promising()]))
+    in_turn(comm.bcast([[state.first for state in family] for family in rough.families()]))
 
     def rank() -> Ranking:
-        in_turn(others := on_root(comm, lambda: landscape.minima(folder)))
+        others = on_root(comm, lambda: landscape.minima(folder))
+        in_turn([[other] for other in others])
         found = on_root(comm, lambda: ranking.rank(starts, rough, others, footing))
         on_root(comm, lambda: publishing.store(folder, found, footing.ranked.case.output))
         return found
