@@ -21,6 +21,8 @@ _SETTINGS = {
     "OMPI_MCA_btl": "^ofi",
     # Each rank would complain of an IPv6 address that leads nowhere.
     "OMPI_MCA_btl_tcp_disable_family": "6",
+    # Without a device, UCX would print an error for each window. The other components serve.
+    "OMPI_MCA_osc": "^ucx",
     # LLVM's OpenMP would complain that CHOLMOD asks for more threads than we allow.
     "KMP_WARNINGS": "0",
 }

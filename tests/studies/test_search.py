@@ -17,8 +17,8 @@ from fesmectic.members.member import Member
 from fesmectic.model.admissible import margin
 from fesmectic.problem.resolve import resolve
 from fesmectic.problem.symmetry import find_symmetry
-from fesmectic.search import footing, hops, joining, search
-from fesmectic.search.catalogue import Catalogue, Known
+from fesmectic.search import footing, hops, joining, refining, search
+from fesmectic.search.catalogue import Catalogue
 from fesmectic.search.digits import with_error
 from fesmectic.search.meshes import gives_resolution, search_spaces
 from fesmectic.search.moves import Moves
@@ -124,12 +124,20 @@ def test_every_move_gives_a_new_and_admissible_start(tmp_path):
             assert np.abs(values - state.sample(state.points)).max() > 4, move
 
 
-def test_a_family_of_low_states_does_not_crowd_out_the_others():
-    known = Catalogue(None, None, 0.15)
-    members = [Member(Path(), name) for name in ("siblings", "apart")]
-    known.states = [Known(members[0], n / 100, None, None, None, members[0]) for n in range(20)]
-    known.states += [apart := Known(members[1], 1.0, None, None, None, members[1])]
-    assert known.promising()[:2] == [known.states[0], apart]
+def test_each_family_is_refined_once_and_then_by_what_that_foretells(tmp_path):
+    def member(name, cheap, fine=None):
+        (found := Member(tmp_path, f"starts/{name}")).record({"energy": cheap})
+        if fine is not None:
+            refining.refined(found).record({"energy": fine})
+        return found
+
+    favoured = [member("a0", 0.0, -1.0), member("a1", 0.1), member("a2", 0.2)]
+    low = [member("b0", 1.0, -4.0), member("b1", 1.5), member("b2", 4.15)]
+    high = [[member(f"c{n}", 2.0 + n / 2)] for n in range(4)]
+    families = [favoured, low, *high]
+    assert refining._heads(families) == [family[0] for family in families[:5]]
+    names = [found.folder.name for found in refining._by_forecast(families)]
+    assert names == ["b1", "c3", "a1", "b2", "a2"]
 
 
 def test_mirror_hops_double_the_halves_of_a_state_whose_director_breaks_the_mirror(tmp_path):
