@@ -8,9 +8,9 @@ import fesmectic as fs
 MESHES = Path(__file__).resolve().parents[1] / "meshes"
 
 
-def shortened(case):
+def shortened(case, mesh_size=0.75):
     """Two time steps, on coarse cells unless a mesh file gives them."""
-    coarse = {} if isinstance(case.domain, fs.MeshFile) else {"space.mesh_size": 0.75}
+    coarse = {} if isinstance(case.domain, fs.MeshFile) else {"space.mesh_size": mesh_size}
     return fs.with_keys(case, {"time.step": 1, "time.end": 2, "output.paraview": False} | coarse)
 
 

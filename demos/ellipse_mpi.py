@@ -13,7 +13,8 @@ def ellipse_mpi(out, tiny=False):
         start=fs.Start(layers=0),
         time=fs.Time(end="steady", saddle="leave"),
     )
-    return fs.run(shortened(case) if tiny else case, out, overwrite=True)
+    # Coarser cells could not hold this start's troughs.
+    return fs.run(shortened(case, "0.5d") if tiny else case, out, overwrite=True)
 
 
 if __name__ == "__main__":

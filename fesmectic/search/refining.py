@@ -116,7 +116,8 @@ def refine(
         for m in family
     }
     members, known = list(sources), Catalogue(problem, symmetry, within)
-    lifted, order = {source: member for member, source in sources.items()}, []
+    lifted = {source: member for member, source in sources.items()}
+    order: list[Member] = []
 
     def to_relax() -> list[Member]:
         return [m for m in order if m != sources[m] and is_left(m, case, within)]

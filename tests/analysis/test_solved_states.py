@@ -44,6 +44,7 @@ def test_the_charges_in_a_nematic_annulus_with_tangential_walls_add_up_to_zero()
     case = fs.Case(model={"concentration": 5}, domain=annulus, walls={"all": fs.Tangential()})
     # From a uniform start each wall sheds two defects, which later annihilate in pairs.
     counts = []
+    case = fs.with_keys(case, {"time.step": 5, "output.times": [10]})
     for step in fs.flow(case, end="steady", steady_tolerance=1e-3, saddle="ignore"):
         if step.step:
             structure = find_structure(step.state.fields)
