@@ -36,6 +36,9 @@ _SPELLINGS: dict[type, str] = {
     **dict.fromkeys((classes.Variable, classes.Conj, classes.Real), "{}"),
 }
 
+_DERIVATIVES: dict[str, str] = {}
+"""For each printed density. Differentiating costs a tenth of a small solve."""
+
 
 class NotPointwise(Exception):
     """The expression needs more than the fields' values, the position and constants."""
@@ -110,6 +113,12 @@ class Printer:
     def derivatives(self, density: Expr, fields: list[Expr]) -> str:
         """FIRST and SECOND, with respect to the UFL variables `fields`."""
         density = scalar_tree(density)
+        key = self.macro("DENSITY", {"density": density})
+        if key not in _DERIVATIVES:
+            _DERIVATIVES[key] = self._differentiated(density, fields)
+        return _DERIVATIVES[key]
+
+    def _differentiated(self, density: Expr, fields: list[Expr]) -> str:
         first = [expand_derivatives(ufl.diff(density, field)) for field in fields]
         second = [
             expand_derivatives(ufl.diff(first[i], fields[j]))
