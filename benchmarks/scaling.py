@@ -117,10 +117,11 @@ def ranks():
 
 
 def whole():
-    one, two = (_launch(count, 25, work="_whole_run") for count in (1, 2))
-    require(abs(one["energy"] / two["energy"] - 1) < 1e-9, "the energies differ")
-    detail = f"{one['unknowns']:,} unknowns: {two['seconds']:.1f} s against {one['seconds']:.1f} s"
-    report("A whole run at 25d on two ranks", one["seconds"] / two["seconds"], 1.75, detail)
+    runs = [_launch(count, 25, work="_whole_run") for count in (1, 2, 2, 1)]
+    require(abs(runs[0]["energy"] / runs[1]["energy"] - 1) < 1e-9, "the energies differ")
+    one, two = ((runs[i]["seconds"] + runs[3 - i]["seconds"]) / 2 for i in (0, 1))
+    detail = f"{runs[0]['unknowns']:,} unknowns: {two:.1f} s against {one:.1f} s"
+    report("A whole run at 25d on two ranks", one / two, 1.75, detail)
 
 
 def disk():

@@ -27,7 +27,10 @@ def search():
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder) / "case.toml"
         case.write_text(case_text(smectic_square(4, cells=12)))
-        (one, alone), (two, paired) = (_explore(case, ranks, "--random=32") for ranks in (1, 2))
+        _explore(case, 2, "--random=0", "--layers=0", "--angles=0")  # compiles
+        runs = [_explore(case, ranks, "--random=32") for ranks in (1, 2, 2, 1)]
+    one, two = runs[0][0], runs[1][0]
+    alone, paired = ((runs[i][1] + runs[3 - i][1]) / 2 for i in (0, 1))
     require(len(one["states"]) == len(two["states"]), "the numbers of states differ")
     for first, second in zip(one["states"], two["states"], strict=True):
         is_same = abs(first["energy"] / second["energy"] - 1) < 1e-10
