@@ -21,9 +21,10 @@ CELL = 0.39
 """Three cells to a layer."""
 
 # Taken before this process starts MPI, whose variables would confuse its children.
-ENVIRONMENT = os.environ | {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+ENVIRONMENT = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+
+# These also free the ranks from their cores, so only runs on more than two get them.
+_OVERSUBSCRIBED = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
@@ -102,7 +103,8 @@ def _gigabytes():
 
 def _launch(ranks, *arguments, work="_measure"):
     command = [mpiexec(), "-n", ranks, sys.executable, __file__, work, json.dumps(arguments)]
-    out = subprocess.check_output(map(str, command), env=ENVIRONMENT, stdin=subprocess.DEVNULL)
+    environment = ENVIRONMENT | (_OVERSUBSCRIBED if ranks > 2 else {})
+    out = subprocess.check_output(map(str, command), env=environment, stdin=subprocess.DEVNULL)
     return json.loads(out)
 
 
