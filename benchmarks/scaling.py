@@ -108,22 +108,29 @@ def _launch(ranks, *arguments, work="_measure"):
     return json.loads(out)
 
 
+def on_one_and_two(launch):
+    """The answers of `launch(ranks)`, the two counts taking turns, each with its mean `seconds`."""
+    runs = [launch(count) for count in (1, 2, 2, 1)]
+    return [
+        runs[i] | {"seconds": (runs[i]["seconds"] + runs[3 - i]["seconds"]) / 2} for i in (0, 1)
+    ]
+
+
 def ranks():
-    runs = [_launch(count, 80, 4) for count in (1, 2, 2, 1)]
-    require(abs(runs[0]["energy"] / runs[1]["energy"] - 1) < 1e-9, "the energies differ")
-    one, two = ((runs[i]["seconds"] + runs[3 - i]["seconds"]) / 2 for i in (0, 1))
-    detail = f"{runs[0]['unknowns']:,} unknowns: {two:.2f} s a step against {one:.2f} s"
-    report("Two ranks against one", one / two, 1.7, detail)
-    _profile(runs[0])
-    _profile(runs[1])
+    one, two = on_one_and_two(lambda count: _launch(count, 80, 4))
+    require(abs(one["energy"] / two["energy"] - 1) < 1e-9, "the energies differ")
+    times = f"{two['seconds']:.2f} s a step against {one['seconds']:.2f} s"
+    detail = f"{one['unknowns']:,} unknowns: {times}"
+    report("Two ranks against one", one["seconds"] / two["seconds"], 1.7, detail)
+    _profile(one)
+    _profile(two)
 
 
 def whole():
-    runs = [_launch(count, 25, work="_whole_run") for count in (1, 2, 2, 1)]
-    require(abs(runs[0]["energy"] / runs[1]["energy"] - 1) < 1e-9, "the energies differ")
-    one, two = ((runs[i]["seconds"] + runs[3 - i]["seconds"]) / 2 for i in (0, 1))
-    detail = f"{runs[0]['unknowns']:,} unknowns: {two:.1f} s against {one:.1f} s"
-    report("A whole run at 25d on two ranks", one / two, 1.75, detail)
+    one, two = on_one_and_two(lambda count: _launch(count, 25, work="_whole_run"))
+    require(abs(one["energy"] / two["energy"] - 1) < 1e-9, "the energies differ")
+    detail = f"{one['unknowns']:,} unknowns: {two['seconds']:.1f} s against {one['seconds']:.1f} s"
+    report("A whole run at 25d on two ranks", one["seconds"] / two["seconds"], 1.75, detail)
 
 
 def disk():

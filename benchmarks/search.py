@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from common import report, require, smectic_square, timed
-from scaling import ENVIRONMENT
+from scaling import ENVIRONMENT, on_one_and_two
 
 from fesmectic.case.file import case_text
 from fesmectic.toolchain.launcher import mpiexec
@@ -20,7 +20,7 @@ def _explore(case, ranks, *options):
     out, seconds = timed(
         lambda: subprocess.check_output(command, env=ENVIRONMENT, stdin=subprocess.DEVNULL)
     )
-    return json.loads(out), seconds
+    return json.loads(out) | {"seconds": seconds}
 
 
 def search():
@@ -28,9 +28,8 @@ def search():
         case = Path(folder) / "case.toml"
         case.write_text(case_text(smectic_square(4, cells=12)))
         _explore(case, 2, "--random=0", "--layers=0", "--angles=0")  # compiles
-        runs = [_explore(case, ranks, "--random=32") for ranks in (1, 2, 2, 1)]
-    one, two = runs[0][0], runs[1][0]
-    alone, paired = ((runs[i][1] + runs[3 - i][1]) / 2 for i in (0, 1))
+        one, two = on_one_and_two(lambda ranks: _explore(case, ranks, "--random=32"))
+    alone, paired = one["seconds"], two["seconds"]
     require(len(one["states"]) == len(two["states"]), "the numbers of states differ")
     for first, second in zip(one["states"], two["states"], strict=True):
         is_same = abs(first["energy"] / second["energy"] - 1) < 1e-10

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from mpi4py import MPI
 
 from fesmectic.arrays import Bools, Floats
 from fesmectic.fe.functional import Iterate
@@ -89,7 +88,7 @@ class Constraints:
         nodal, step = self._spaces.nodal(u), self._spaces.nodal(change)
         guard, is_finite = self._operators.terms.guard, np.abs(step).max(initial=0) < 1e100
         own = guard.fraction(nodal, step, keep, shrink) if is_finite else 0.0
-        return float(self._spaces.comm.allreduce(own, MPI.MIN))
+        return self._operators.least(own)
 
     def lower_than(self, here: Iterate, gradient: Floats, direction: Floats) -> Iterate | None:
         """Backtrack along the projection of here + s·direction, from the longest feasible s."""

@@ -72,7 +72,7 @@ class FiniteElements:
                 pass  # so that PETSc refuses bad options before anything is written
             may_factor = not users_choose_preconditioner()
         self.unknowns, self.area = int(operators.metric.getSize()[0]), operators.area
-        self._steady_factor = factor = HessianFactor(operators, self._options, False)
+        self._steady_factor = factor = HessianFactor(operators, self._options, exact=False)
         self.relaxer: Relaxer | None = None
         may_factor &= linear == "lagged" or (linear == "auto" and self.unknowns <= _FACTOR_UP_TO)
         if may_factor and problem.admissible.where == "everywhere":

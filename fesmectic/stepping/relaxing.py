@@ -30,7 +30,7 @@ _TIMID, _JAMMED = 0.2, 0.02
 
 
 def near_a_minimum(now: Moment) -> Moment:
-    """`now`, marked so that no softer problem is ever tried from it."""
+    """`now`, marked so that no softer problem is ever solved from it. It may still be eased."""
     return now._replace(step=_ROUNDS_NEAR_A_MINIMUM, softness=0, next_dt=30.0)
 
 
