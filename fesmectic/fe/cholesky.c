@@ -1,5 +1,6 @@
 /* CHOLMOD's supernodal Cholesky factor L, repacked so that a solve reads it as one stream of REALs.
- * `cholesky.py` calls these functions, and defines REAL as float or double.
+ * `cholesky.py` calls these functions. It defines REAL, and the type WORK in which CHOLMOD computes,
+ * as float or double.
  *
  * A supernode is a run of columns of L that share one pattern. Its columns, and the rows below them,
  * are each padded to a multiple of four and cut into 4×4 tiles, which are stored by columns. Each
@@ -12,10 +13,18 @@
 #include <cholmod.h>
 #include <petscmat.h>
 #include <string.h>
+#ifdef __SSE__
+#include <xmmintrin.h>
+#endif
 
 #define EACH(i, n) for (int i = 0; i < (n); i++)
 #define FOURS(n) (((n) + 3) / 4)
 #define AHEAD (1024 / (int)sizeof(REAL))
+
+/* A rank holds only part of the interface's rows, so its own matrix is not definite there. It is
+ * factored with this on their diagonal instead. Beside it the interface's own entries are lost in
+ * rounding, so that an entry of L there is just the Schur complement's, over the root of this. */
+#define HUGE_PIVOT 1e30
 
 typedef double vector __attribute__((vector_size(32), aligned(8), may_alias));
 typedef struct {
@@ -44,12 +53,15 @@ static inline vector column(const REAL *tile, int j)
     return (vector){tile[4 * j], tile[4 * j + 1], tile[4 * j + 2], tile[4 * j + 3]};
 }
 
-static cholmod_sparse lower_half(int n, int *starts, int *rows, double *values)
+static cholmod_sparse lower_half(int n, int *starts, int *rows, WORK *values)
 {
     return (cholmod_sparse){.nrow = n, .ncol = n, .nzmax = starts[n], .p = starts, .i = rows,
-                            .x = values, .stype = -1, .itype = CHOLMOD_INT, .sorted = 1, .packed = 1,
-                            .xtype = values ? CHOLMOD_REAL : CHOLMOD_PATTERN, .dtype = CHOLMOD_DOUBLE};
+                            .x = values, .stype = -1, .itype = CHOLMOD_INT, .packed = 1,
+                            .xtype = values ? CHOLMOD_REAL : CHOLMOD_PATTERN,
+                            .dtype = sizeof(WORK) == 4 ? CHOLMOD_SINGLE : CHOLMOD_DOUBLE};
 }
+
+double has_single_precision(void) { return CHOLMOD_MAIN_VERSION >= 5; }
 
 double symbolic_bytes(void) { return sizeof(SymbolicFactor); }
 
@@ -65,10 +77,10 @@ double analyse(SymbolicFactor *symbolic, int n, int interior, int *starts, int *
     common->print = 0;
     common->supernodal = CHOLMOD_SUPERNODAL;
     common->quick_return_if_not_posdef = 1;
-    common->nmethods = 3; /* METIS's ordering as well as AMD's: it saves a tenth of the factor */
-    if (interior < n) common->nmethods = 1, common->postorder = 0;
-    const cholmod_factor *L = symbolic->L =
-        cholmod_analyze_p(&pattern, interior < n ? order : NULL, NULL, 0, common);
+    common->nmethods = 1, common->postorder = interior == n;
+    /* METIS's ordering saves a tenth of AMD's factor. CHOLMOD falls back to AMD by itself. */
+    common->method[0].ordering = interior < n ? CHOLMOD_GIVEN : CHOLMOD_METIS;
+    const cholmod_factor *L = symbolic->L = cholmod_analyze_p(&pattern, order, NULL, 0, common);
     if (!L) return common->status;
     memcpy(order, L->Perm, n * sizeof(int));
     sizes[0] = L->xsize, sizes[1] = 0;
@@ -81,6 +93,23 @@ double analyse(SymbolicFactor *symbolic, int n, int interior, int *starts, int *
     return CHOLMOD_OK;
 }
 
+/* Gives the pattern of the lower half once each unknown has moved to its `place`, with the diagonal
+ * first in each column, and the place in it of each entry. `new_starts` is n + 2 zeros at first. */
+void reorder(int n, const int *starts, const int *rows, const int *place, int *new_starts,
+             int *new_rows, int *entry_places)
+{
+    EACH(j, n) for (int e = starts[j]; e < starts[j + 1]; e++)
+        new_starts[2 + PetscMin(place[j], place[rows[e]])] += rows[e] != j;
+    EACH(j, n) new_starts[j + 2] += new_starts[j + 1] + 1;
+    EACH(j, n) new_rows[new_starts[j + 1]++] = j;
+    EACH(j, n) for (int e = starts[j]; e < starts[j + 1]; e++) if (rows[e] != j) {
+        const int a = place[j], b = place[rows[e]];
+        new_rows[entry_places[e] = new_starts[1 + PetscMin(a, b)]++] = PetscMax(a, b);
+    }
+    EACH(j, n) for (int e = starts[j]; e < starts[j + 1]; e++)
+        if (rows[e] == j) entry_places[e] = new_starts[place[j]];
+}
+
 void forget(SymbolicFactor *symbolic)
 {
     cholmod_free_factor(&symbolic->L, &symbolic->common);
@@ -88,14 +117,14 @@ void forget(SymbolicFactor *symbolic)
 }
 
 /* Copies the eliminated columns of CHOLMOD's `factor` into tiles. */
-static void pack(const SymbolicFactor *symbolic, const double *factor, REAL *tile)
+static void pack(const SymbolicFactor *symbolic, const WORK *factor, REAL *tile)
 {
     const cholmod_factor *L = symbolic->L;
     EACH(s, symbolic->supernodes) {
         const Supernode node = supernode(L, s, symbolic->interior);
         const long tall = node.wide + node.below;
         EACH(t, node.columns) {
-            const double *block = factor + ((const int *)L->px)[s] + 4 * t * tall;
+            const WORK *block = factor + ((const int *)L->px)[s] + 4 * t * tall;
             const int wide = node.wide - 4 * t < 4 ? node.wide - 4 * t : 4;
             double inverse[4][4] = {0};
             EACH(j, wide) for (int i = j; i < wide; i++) {
@@ -114,46 +143,66 @@ static void pack(const SymbolicFactor *symbolic, const double *factor, REAL *til
     }
 }
 
-/* Copies the other columns into the dense `corner`, by columns. */
-static void copy_corner(const SymbolicFactor *symbolic, const double *factor, double *corner)
+/* Completes the lower half of the dense `schur`, by columns. It holds the matrix's own diagonal. */
+static void schur_complement(const SymbolicFactor *symbolic, const WORK *factor, double *schur)
 {
     const cholmod_factor *L = symbolic->L;
     const long skip = symbolic->interior, size = L->n - skip;
-    for (int s = symbolic->supernodes ? symbolic->supernodes - 1 : 0; s < (int)L->nsuper; s++) {
+    EACH(s, (int)L->nsuper) {
         const Supernode node = supernode(L, s, L->n);
         const int tall = node.wide + node.below, *rows = node.others - node.wide;
-        const double *block = factor + ((const int *)L->px)[s];
-        EACH(j, node.wide) if (rows[j] >= skip) for (int i = j; i < tall; i++)
-            corner[(rows[j] - skip) * size + rows[i] - skip] = block[(long)j * tall + i];
+        int top = tall;
+        while (top > 0 && rows[top - 1] >= skip) top--;
+        EACH(j, node.wide) {
+            const WORK *entries = factor + ((const int *)L->px)[s] + (long)j * tall;
+            if (j < top) for (int i = top; i < tall; i++)
+                schur[(rows[i] - skip) * (size + 1)] -= (double)entries[i] * entries[i];
+            else for (int i = j + 1; i < tall; i++)
+                schur[(rows[j] - skip) * size + rows[i] - skip] = (double)entries[i] * entries[j];
+        }
     }
 }
 
-/* Copies this rank's entries of a PETSc matrix, row by row, to their `places` in `values`. */
-double gather(Mat matrix, const int *places, double *values)
+/* Copies the upper half of this rank's rows of a PETSc matrix to their `places` in `values`. */
+double gather(Mat matrix, const int *places, WORK *values)
 {
     PetscInt first, end, count;
+    const PetscInt *columns;
     const PetscScalar *entries;
     if (MatGetOwnershipRange(matrix, &first, &end)) return CHOLMOD_INVALID;
     for (PetscInt row = first; row < end; row++) {
-        if (MatGetRow(matrix, row, &count, NULL, &entries)) return CHOLMOD_INVALID;
-        EACH(entry, count) values[*places++] = entries[entry];
-        if (MatRestoreRow(matrix, row, &count, NULL, &entries)) return CHOLMOD_INVALID;
+        if (MatGetRow(matrix, row, &count, &columns, &entries)) return CHOLMOD_INVALID;
+        EACH(entry, count) if (columns[entry] >= row) values[*places++] = entries[entry];
+        if (MatRestoreRow(matrix, row, &count, &columns, &entries)) return CHOLMOD_INVALID;
     }
     return CHOLMOD_OK;
 }
 
 /* Factors the reordered lower half of a matrix in `scratch`, and returns CHOLMOD's status. */
-double factor(SymbolicFactor *symbolic, int *starts, int *rows, double *values, double *scratch,
-              REAL *packed, double *corner)
+double factor(SymbolicFactor *symbolic, int *starts, int *rows, WORK *values, WORK *scratch,
+              REAL *packed, double *schur)
 {
     cholmod_factor *L = symbolic->L;
     cholmod_sparse reordered = lower_half(L->n, starts, rows, values);
-    L->x = scratch, L->xtype = CHOLMOD_REAL, L->is_ll = 1;
+    const long size = L->n - symbolic->interior;
+    EACH(j, size) {
+        WORK *diagonal = values + starts[symbolic->interior + j];
+        schur[j * (size + 1)] = *diagonal, *diagonal = HUGE_PIVOT;
+    }
+    L->x = scratch, L->xtype = CHOLMOD_REAL, L->dtype = reordered.dtype, L->is_ll = 1;
+#ifdef __SSE__
+    /* L's entries decay with distance, and some processors are very slow on subnormal numbers. */
+    const unsigned mode = _MM_GET_FLUSH_ZERO_MODE();
+    _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON);
+#endif
     cholmod_super_numeric(&reordered, NULL, (double[2]){0, 0}, L, &symbolic->common);
+#ifdef __SSE__
+    _MM_SET_FLUSH_ZERO_MODE(mode);
+#endif
     L->x = NULL, L->xtype = CHOLMOD_PATTERN;
     if (symbolic->common.status == CHOLMOD_OK) {
         pack(symbolic, scratch, packed);
-        copy_corner(symbolic, scratch, corner);
+        schur_complement(symbolic, scratch, schur);
     }
     return symbolic->common.status;
 }

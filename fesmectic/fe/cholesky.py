@@ -6,7 +6,8 @@ between the ranks, which `interface.py` solves. The result is an exact factor, s
 iterations do not depend on the rank count. One rank has no interface.
 
 A triangular solve runs at the speed at which the memory delivers the factor. So `cholesky.c`
-repacks it to be read in one stream, and in single precision if it is only to precondition.
+repacks it to be read in one stream, and in single precision if it is only to precondition. A
+well-conditioned matrix can also be factored in single precision, which takes half the time.
 """
 
 from __future__ import annotations
@@ -22,9 +23,8 @@ import petsctools
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 from scipy import sparse
-from scipy.linalg.lapack import dlauum
 
-from fesmectic.arrays import Floats, Ints
+from fesmectic.arrays import Bools, Floats, Ints
 from fesmectic.errors import SetupError, SolverError
 from fesmectic.fe.code_generation import CompiledLibrary
 from fesmectic.fe.interface import InterfaceSystem
@@ -34,10 +34,7 @@ from fesmectic.parallel import on_all
 _NOT_DEFINITE, _NO_MEMORY, _INTEGER_OVERFLOW = 1, -2, -3
 """CHOLMOD's statuses."""
 
-_INTERFACE_SHIFT = 1e3
-"""A rank holds only part of the interface's rows, so its own matrix is not definite there. This
-multiple of their diagonal is added while it is factored, and taken off afterwards. It must exceed
-the norm of the matrix scaled to a unit diagonal, which is at most the length of a row."""
+_C_TYPES = {np.float32: "float", np.float64: "double"}
 
 
 def compiler_flags(text: str) -> list[str]:
@@ -46,8 +43,8 @@ def compiler_flags(text: str) -> list[str]:
 
 
 @cache
-def _library(precision: type) -> CompiledLibrary:
-    """Return `cholesky.c` for this precision, linked to the CHOLMOD that PETSc was built with."""
+def _library(stored: type = np.float32, computed: type = np.float64) -> CompiledLibrary:
+    """Return `cholesky.c` for these precisions, linked to the CHOLMOD that PETSc was built with."""
     built, folders = petsctools.get_petscvariables(), petsctools.get_petsc_dirs
     if "SUITESPARSE_LIB" not in built:
         raise SetupError("this PETSc has no SuiteSparse. Run `fesmectic setup` in a new venv.")
@@ -57,7 +54,7 @@ def _library(precision: type) -> CompiledLibrary:
     )
     paths = [flag for way in ("-L", "-Wl,-rpath,") for flag in folders(prefix=way, subdir="lib")]
     libraries = *paths, "-lpetsc", *compiler_flags(built["SUITESPARSE_LIB"])
-    header = f"#define REAL {'float' if precision is np.float32 else 'double'}\n"
+    header = f"#define REAL {_C_TYPES[stored]}\n#define WORK {_C_TYPES[computed]}\n"
     return CompiledLibrary("cholesky.c", header, MPI.COMM_SELF, includes, libraries)
 
 
@@ -84,55 +81,63 @@ class SymbolicFactor:
     interface        the numbers of all the ranks' interface unknowns, ascending
     local_interface  the places in `interface` of those that this rank owns, or has in its rows
     places           the place of each owned unknown in this rank's elimination order
-    entry_places     the place of each stored entry in the reordered matrix, whose `pattern` follows
+    entry_places     the place of each upper entry in the reordered matrix, whose `pattern` follows
     """
 
     def __init__(self, matrix: PETSc.Mat) -> None:
         comm, (first, end) = matrix.comm.tompi4py(), matrix.getOwnershipRange()
-        starts, columns, _ = _readable(matrix).getValuesCSR()
+        starts, columns = _upper_pattern(matrix)
         borrowed = np.unique(columns[columns >= end])
         self.interface = np.unique(np.concatenate(comm.allgather(borrowed)))
-        owned = np.arange(first, end, dtype=np.int32)
-        is_shared = np.isin(owned, self.interface)
-        self.local_interface = np.searchsorted(self.interface, [*owned[is_shared], *borrowed])
-        self.interior, self.size = int((~is_shared).sum()), len(owned) + len(borrowed)
+        unknowns = np.concatenate([np.arange(first, end, dtype=np.int32), borrowed])
+        is_shared, self.size = np.isin(unknowns, self.interface), len(unknowns)
+        self.local_interface = np.searchsorted(self.interface, unknowns[is_shared])
+        self.interior = self.size - len(self.local_interface)
 
         local_number = np.zeros(matrix.size[0], np.int32)
-        unknowns = np.concatenate([owned[~is_shared], owned[is_shared], borrowed])
         local_number[unknowns] = np.arange(self.size)
-        rows = np.repeat(owned, np.diff(starts))
-        upper = np.flatnonzero(columns >= rows)
-        i, j = local_number[rows[upper]], local_number[columns[upper]]
+        own = np.pad(starts, (0, len(borrowed)), mode="edge"), local_number[columns]
+        place = np.argsort(on_all(comm, lambda: self._order(*own, is_shared))).astype(np.int32)
+        self.places = place[: end - first]
+
         # The borrowed unknowns' diagonal is in other ranks' rows, and needs a place here too.
-        i, j = (np.append(index, local_number[borrowed]) for index in (i, j))
-        place = np.argsort(on_all(comm, lambda: self._analyse(i, j))).astype(np.int32)
-        self.places = place[local_number[owned]]
+        new_starts, new_rows = (np.zeros(self.size + n, np.int32) for n in (2, len(columns)))
+        self.entry_places = np.empty(len(columns), np.int32)
+        _library()("reorder", self.size, *own, place, new_starts, new_rows, self.entry_places)
+        self.pattern = new_starts[:-1], new_rows
 
-        reordered = _upper_triangle(place[i], place[j], self.size)
-        self.pattern = _indices(reordered)
-        # Entries below the diagonal go to one spare place, after the last.
-        self.entry_places = np.full(len(columns), reordered.nnz, np.int32)
-        is_stored = reordered.data < len(upper)
-        self.entry_places[upper[reordered.data[is_stored]]] = np.flatnonzero(is_stored)
-
-    def _analyse(self, i: Ints, j: Ints) -> np.ndarray:
-        """Analyse the matrix with entries (i, j), and return its order, with the interface last."""
-        library, order = _library(np.float32), np.arange(self.size, dtype=np.int32)
-        self.sizes = np.zeros(2, np.int64)
-        # The interior is ordered by itself, and then the whole is analysed in that order.
-        for size in sorted({self.interior, self.size}):
-            self.handle, kept = (
-                np.zeros(int(library("symbolic_bytes")), np.uint8),
-                (i < size) & (j < size),
-            )
-            pattern = _indices(_upper_triangle(i[kept], j[kept], size))
-            _checked(
-                library("analyse", self.handle, size, self.interior, *pattern, order, self.sizes)
-            )
-            release = weakref.finalize(self, library, "forget", self.handle)
-            if size < self.size:
-                release()
+    def _order(self, starts: Ints, columns: Ints, is_shared: Bools) -> Ints:
+        """Analyse this rank's pattern, and return its elimination order, the interface last."""
+        order = np.argsort(is_shared, kind="stable").astype(np.int32)
+        if 0 < self.interior < self.size:
+            # The interior is ordered by itself, and then the whole is analysed in that order.
+            inner, inner_order = order[: self.interior], np.empty(self.interior, np.int32)
+            whole = np.ones(len(columns), bool), columns, starts
+            part = sparse.csr_array(whole, (self.size, self.size))[inner][:, inner]
+            self._analyse(
+                part.indptr.astype(np.int32), part.indices.astype(np.int32), inner_order
+            )()
+            inner[:] = inner[inner_order]
+        self._analyse(starts, columns, order)
         return order
+
+    def _analyse(self, starts: Ints, columns: Ints, order: Ints) -> Callable[[], object]:
+        """Set `handle` and `sizes` by `analyse` of cholesky.c. Return what releases the handle."""
+        library, self.sizes = _library(), np.zeros(2, np.int64)
+        self.handle = np.zeros(int(library("symbolic_bytes")), np.uint8)
+        arguments = len(order), self.interior, starts, columns, order, self.sizes
+        _checked(library("analyse", self.handle, *arguments))
+        return weakref.finalize(self, library, "forget", self.handle)
+
+
+def _upper_pattern(matrix: PETSc.Mat) -> tuple[Ints, Ints]:
+    """Return where this rank's rows of the upper triangle start, and their entries' columns."""
+    starts, columns, _ = _readable(matrix).getValuesCSR()
+    if not matrix.type.endswith("sbaij"):
+        rows = np.repeat(np.arange(*matrix.getOwnershipRange()), np.diff(starts))
+        upper = np.flatnonzero(columns >= rows)
+        starts, columns = np.searchsorted(upper, starts), columns[upper]
+    return starts.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
 
 
 def _readable(matrix: PETSc.Mat) -> PETSc.Mat:
@@ -140,16 +145,6 @@ def _readable(matrix: PETSc.Mat) -> PETSc.Mat:
     if matrix.type.endswith("sbaij"):
         matrix.setOption(PETSc.Mat.Option.GETROW_UPPERTRIANGULAR, True)
     return matrix
-
-
-def _upper_triangle(i: Ints, j: Ints, size: int) -> sparse.csr_array:
-    """Return the matrix that has the number n at (i[n], j[n]), mirrored into the upper triangle."""
-    numbers = np.arange(len(i), dtype=np.int32)
-    return sparse.csr_array((numbers, (np.minimum(i, j), np.maximum(i, j))), (size, size))
-
-
-def _indices(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)
 
 
 class _Workspace:
@@ -171,7 +166,7 @@ class _Workspace:
         return workspace
 
     def at_least(self, size: int) -> Floats:
-        """Return the array, enlarged if it has fewer entries."""
+        """Return the array, enlarged if it has fewer entries. Only those in use take memory."""
         if len(self._array) < size:
             self._array = np.empty(size)
         return self._array
@@ -183,6 +178,8 @@ class Cholesky:
     Unless it is `exact`, it is stored in single precision. `symbolic` returns a matrix's symbolic
     factor, so that several factors can share one. A matrix that is not definite makes the
     preconditioner report a zero pivot, on every rank.
+
+    Set `is_well_conditioned` if single precision is enough to factor the next matrix, too.
     """
 
     def __init__(
@@ -191,6 +188,7 @@ class Cholesky:
         self._precision, self._symbolic_of = np.float64 if exact else np.float32, symbolic
         self._interface: InterfaceSystem | None = None
         self._factored: tuple[int, int] | None = None
+        self.is_well_conditioned = False
 
     def setUp(self, pc: PETSc.PC) -> None:
         """Factor the preconditioner's matrix, if it has changed."""
@@ -208,8 +206,7 @@ class Cholesky:
                 self._interface = InterfaceSystem(
                     len(symbolic.interface), symbolic.local_interface, comm
                 )
-        shift = _INTERFACE_SHIFT * self._interface_diagonal(matrix)
-        schur = on_all(comm, lambda: self._eliminate_interior(matrix, shift))
+        schur = on_all(comm, lambda: self._eliminate_interior(matrix))
         is_definite = comm.allreduce(schur is not None, MPI.LAND)
         if is_definite and self._interface and schur is not None:
             is_definite = self._interface.factor(schur)
@@ -217,44 +214,22 @@ class Cholesky:
         reasons = PETSc.PC.FailedReason
         pc.setFailedReason(reasons.NOERROR if is_definite else reasons.FACTOR_NUMERIC_ZEROPIVOT)
 
-    def _interface_diagonal(self, matrix: PETSc.Mat) -> Floats:
-        """Return the matrix's diagonal on this rank's part of the interface."""
-        if self._interface is None:
-            return np.empty(0)
-        diagonal = matrix.getDiagonal()
-        own = self._reordered(diagonal)[self._symbolic.interior :]
-        diagonal.destroy()
-        return self._interface.summed(own)[self._symbolic.local_interface]
-
-    def _eliminate_interior(self, matrix: PETSc.Mat, shift: Floats) -> Floats | None:
-        """Factor this rank's rows, with `shift` added to the interface's diagonal meanwhile.
+    def _eliminate_interior(self, matrix: PETSc.Mat) -> Floats | None:
+        """Factor this rank's rows.
 
         Returns the upper triangle of the Schur complement that they leave on the interface, or
         None if they show that the matrix is not definite.
         """
-        symbolic, library = self._symbolic, _library(self._precision)
-        starts, rows = symbolic.pattern
-        values, corner = np.zeros(len(rows) + 1), np.zeros((len(shift), len(shift)))
+        is_single = self.is_well_conditioned and _library()("has_single_precision")
+        computed = self._precision if is_single else np.float64
+        symbolic, library = self._symbolic, _library(self._precision, computed)
+        values = np.zeros(len(symbolic.pattern[1]), computed)
+        schur = np.zeros((len(symbolic.local_interface),) * 2)
         handle = ctypes.c_void_p(_readable(matrix).handle)
         _checked(library("gather", handle, symbolic.entry_places, values))
-        values[starts[symbolic.interior : -1]] += shift
-        arrays = (
-            starts,
-            rows,
-            values,
-            self._workspace.at_least(symbolic.sizes[0]),
-            self._tiles,
-            corner,
-        )
-        if _checked(library("factor", symbolic.handle, *arrays)) == _NOT_DEFINITE:
-            return None
-        if not len(shift):
-            return corner
-        # The corner of L gives L Lᵀ. LAPACK has only the product U Uᵀ, so the order is reversed.
-        product, _ = dlauum(corner.T[::-1, ::-1], overwrite_c=True)
-        schur = np.ascontiguousarray(product.T[::-1, ::-1])
-        schur[np.diag_indices_from(schur)] -= shift
-        return schur
+        arrays = values, self._workspace.at_least(symbolic.sizes[0]), self._tiles, schur
+        status = _checked(library("factor", symbolic.handle, *symbolic.pattern, *arrays))
+        return None if status == _NOT_DEFINITE else schur
 
     def _reordered(self, vector: PETSc.Vec) -> Floats:
         """Return this rank's values in the elimination order, with zeros for those it borrows."""
@@ -264,7 +239,8 @@ class Cholesky:
 
     def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
         """Set y to the solution for the right-hand side x."""
-        symbolic, library, values = self._symbolic, _library(self._precision), self._reordered(x)
+        symbolic, values = self._symbolic, self._reordered(x)
+        library = _library(self._precision)
         library("forward", symbolic.handle, self._tiles, values, self._front)
         if self._interface:
             values[symbolic.interior :] = self._interface.solve(values[symbolic.interior :])

@@ -13,6 +13,7 @@ from typing import Self
 
 import numpy as np
 from firedrake.petsc import PETSc
+from mpi4py import MPI
 
 from fesmectic.arrays import Floats
 from fesmectic.errors import SolverError
@@ -39,11 +40,27 @@ class HessianFactor:
         """Assemble and factor E″(u) + shift·metric, and return whether that succeeded."""
         with self._options:
             if self._pc is None:
-                factor = Cholesky(self._exact, self._operators.symbolic)
-                self._pc = cholesky(self._operators.hessian(u, shift), factor)
+                self._cholesky = Cholesky(self._exact, self._operators.symbolic)
+                self._pc = cholesky(self._operators.hessian(u, shift), self._cholesky)
             else:
                 self._operators.hessian(u, shift, into=self._pc.getOperators()[1])
+            self._cholesky.is_well_conditioned = not self._exact and shift > self._rounding_rate()
             return bool(self._operators.min_over_ranks(is_factored(self._pc)))
+
+    def _rounding_rate(self) -> float:
+        """Estimate how far factoring the matrix in single precision would move its eigenvalues.
+
+        Cholesky's method errs by about ε times the diagonal (Higham, Accuracy and Stability of
+        Numerical Algorithms, section 10.1). The stiffness matrix's part counts by its mean, since
+        soft modes are smooth. The nonlinear part counts by its worst, next to the constraints.
+        """
+        assert self._pc is not None
+        operators = self._operators
+        matrices = self._pc.getOperators()[1], operators.stiffness, operators.metric
+        hessian, stiffness, metric = map(operators.diagonal, matrices)
+        traces = operators.over_ranks([stiffness.sum(), metric.sum()])
+        worst = operators.over_ranks(((hessian - stiffness) / metric).max(initial=0), MPI.MAX)
+        return float(np.finfo(np.float32).eps * (traces[0] / traces[1] + worst))
 
     def is_definite(self, u: Floats, shift: float) -> bool:
         """Factor E″(u) + shift·metric if it is positive definite, and return whether it is.

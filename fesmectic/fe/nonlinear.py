@@ -17,6 +17,7 @@ from firedrake.petsc import PETSc
 
 from fesmectic.arrays import Floats, Ints
 from fesmectic.fe import energy
+from fesmectic.fe.assembly import assemble_matrix
 from fesmectic.fe.pointwise import PointwiseTerms, is_pointwise
 from fesmectic.fe.spaces import Spaces
 from fesmectic.fe.wall_terms import SurfaceTerm
@@ -171,6 +172,6 @@ class NonlinearAt:
             part.add_hessian(self._nodal, matrix)
         matrix.assemble()
         if assembled := self._loaded():
-            hessian = self._spaces.matrix(assembled.hessian)
+            hessian = assemble_matrix(assembled.hessian, self._spaces, upper_half=False)
             matrix.axpy(1.0, hessian, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
             hessian.destroy()

@@ -23,6 +23,7 @@ from ufl import Form
 
 from fesmectic.arrays import N_FIELDS, Bools, Floats
 from fesmectic.fe import energy
+from fesmectic.fe.assembly import assemble_matrix, without_zeros
 from fesmectic.fe.cholesky import SymbolicFactor
 from fesmectic.fe.nonlinear import NonlinearAt, NonlinearTerms
 from fesmectic.fe.options import users_choose_preconditioner
@@ -55,7 +56,9 @@ class Operators:
         self.mass_weights = spaces.vector(fd.derivative(norm, u)) / problem.model.metric.c
         """The vector w for which ∫ c = w·u."""
         self.area = self.dot(self.mass_weights, one)
-        metric = _without_zeros(spaces.matrix(fd.derivative(fd.derivative(norm, u), u)))
+        self._upper_half = self.terms.assembled is None and not users_choose_preconditioner()
+        # The element matrices hold the metric's q11-q12 block, which is all zero.
+        self.metric = without_zeros(self._matrix(fd.derivative(fd.derivative(norm, u), u)), spaces)
 
         quadratic_terms = [
             term
@@ -68,12 +71,12 @@ class Operators:
         self._quadratic_gradient = fd.derivative(quadratic, u)
         self._load_vectors = LoadVectors(spaces)
         self._expand_about_the_walls()
-        stiffness = spaces.matrix(fd.derivative(self._quadratic_gradient, u))
-        if self.terms.assembled is None and not users_choose_preconditioner():
-            stiffness, metric = map(_upper_half, (stiffness, metric))
-        self.stiffness, self.metric = stiffness, metric
+        self.stiffness = self._matrix(fd.derivative(self._quadratic_gradient, u))
         self._in, self._out = self.metric.createVecs()
         self._symbolic: SymbolicFactor | None = None
+
+    def _matrix(self, form: Form) -> PETSc.Mat:
+        return assemble_matrix(form, self.spaces, self._upper_half)
 
     def _expand_about_the_walls(self) -> None:
         """Set all that follows from the problem's mass and walls, apart from the stiffness."""
@@ -115,8 +118,7 @@ class Operators:
     def _stiffen_anchoring(self, change: Floats) -> None:
         """Add to the stiffness the anchoring term's Hessian, for this strength on each edge."""
         self.spaces.set_anchoring_strength(change)
-        added = self.spaces.matrix(self._anchoring_hessian)
-        added = _upper_half(added) if "sbaij" in self.stiffness.type else added
+        added = self._matrix(self._anchoring_hessian)
         self.stiffness.axpy(1.0, added, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         added.destroy()
 
@@ -162,6 +164,10 @@ class Operators:
         self._in.array_w[:] = v
         matrix.mult(self._in, self._out)
         return self._out.array_r.copy()
+
+    def diagonal(self, matrix: PETSc.Mat) -> Floats:
+        """Return this rank's part of a matrix's diagonal."""
+        return matrix.getDiagonal(self._out).array_r.copy()
 
     def solve(self, solver: PETSc.KSP | PETSc.PC, v: Floats) -> Floats:
         """Return the result of applying a linear solver, or a preconditioner, to the vector v."""
@@ -252,27 +258,3 @@ class Operators:
         """Return the rates with which E + ‖u − uⁿ‖²/2 is the functional of a
         convex-splitting step."""
         return self.problem.model.splitting_rates(dt)
-
-
-def _upper_half(matrix: PETSc.Mat) -> PETSc.Mat:
-    """Replace a symmetric matrix by its upper triangle, in PETSc's SBAIJ format.
-
-    That halves the memory, but few of PETSc's own preconditioners can use it.
-    """
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    half = matrix.convert("sbaij", PETSc.Mat())
-    matrix.destroy()
-    return half
-
-
-def _without_zeros(matrix: PETSc.Mat) -> PETSc.Mat:
-    """Replace a matrix by one that stores no zeros.
-
-    Firedrake stores the metric's q11-q12 block, which is two fifths of it and all zero.
-    """
-    starts, columns, values = matrix.getValuesCSR()
-    kept, sizes, comm = values != 0, matrix.getSizes(), matrix.comm
-    starts = np.concatenate([[0], np.cumsum(kept)])[starts].astype(PETSc.IntType)
-    sparser = PETSc.Mat().createAIJ(sizes, csr=(starts, columns[kept], values[kept]), comm=comm)
-    matrix.destroy()
-    return sparser

@@ -14,21 +14,28 @@
 #include <math.h>
 #include <string.h>
 
-#define PADDED(n) (((n) + 7) / 8 * 8)
+#if defined __AVX512F__ && !defined __clang__
+#pragma GCC target("prefer-vector-width=512")
+#define LANES 8
+#else
+#define LANES 4
+#endif
+
+#define PADDED(n) (((n) + 15) / 16 * 16)
 #define WIDE PADDED(POINTS)
 #define TALL PADDED(NODES)
 #define PAIRS (FIELDS * (FIELDS + 1) / 2)
 #define PAIR(i, j) ((i) > (j) ? (i) * ((i) + 1) / 2 + (j) : (j) * ((j) + 1) / 2 + (i))
 #define EACH(i, n) for (int i = 0; i < (n); i++)
 
-typedef double vector __attribute__((vector_size(32), aligned(8), may_alias));
+typedef double vector __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 
 /* out[f] = Σ_r in[f][r] table[rows[r]], where the table's rows are `width` long. */
 static inline __attribute__((always_inline)) void
 product(int count, const int *rows, const double *in, int stride, const double *table, int width,
         double *out)
 {
-    for (int column = 0; column < width; column += 8) {
+    for (int column = 0; column < width; column += 2 * LANES) {
         vector sum[FIELDS][2] = {0};
         EACH(r, count) {
             const vector *row = (const vector *)(table + (rows ? rows[r] : r) * width + column);
@@ -83,7 +90,7 @@ supported(double v[FIELDS][WIDE], const double *k, int *points)
 static inline int
 filled(int count, double v[FIELDS][WIDE])
 {
-    const int length = (count + 3) / 4 * 4;
+    const int length = (count + LANES - 1) / LANES * LANES;
     for (int p = count; p < length; p++) EACH(f, FIELDS) v[f][p] = v[f][0];
     return length;
 }
@@ -168,7 +175,7 @@ void add_blocks(int cells, const int *places, const double *back, const long *st
         const double *h = curvatures + PAIRS * starts[cell];
         double *block = blocks + (long)cell * size * size;
         /* It is symmetric in the nodes and in the fields, so a third of the sums will do. */
-        if (count) EACH(node, NODES) for (int column = 0; column <= node; column += 8) {
+        if (count) EACH(node, NODES) for (int column = 0; column <= node; column += 2 * LANES) {
             vector sum[PAIRS][2] = {0};
             EACH(p, count) {
                 const double *basis = back + own[p] * TALL;
@@ -176,9 +183,9 @@ void add_blocks(int cells, const int *places, const double *back, const long *st
                 const vector both[2] = {basis[node] * row[0], basis[node] * row[1]};
                 EACH(pair, PAIRS) EACH(half, 2) sum[pair][half] += h[pair * count + p] * both[half];
             }
-            double sums[PAIRS][8];
+            double sums[PAIRS][2 * LANES];
             EACH(pair, PAIRS) EACH(half, 2) ((vector *)sums[pair])[half] = sum[pair][half];
-            for (int other = column; other <= node && other < column + 8; other++)
+            for (int other = column; other <= node && other < column + 2 * LANES; other++)
                 EACH(i, FIELDS) EACH(j, other < node ? FIELDS : i + 1) {
                     const int a = place[FIELDS * node + i], b = place[FIELDS * other + j];
                     block[b * size + a] = block[a * size + b] += sums[PAIR(i, j)][other - column];

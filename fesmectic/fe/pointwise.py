@@ -141,6 +141,6 @@ class PointwiseTerms:
 
 
 def _padded(rows: Floats) -> Floats:
-    """Return the array with its last column repeated up to a multiple of eight, for SIMD loops."""
-    widths = [(0, 0)] * (rows.ndim - 1) + [(0, -rows.shape[-1] % 8)]
+    """Return the array with its last column repeated up to a multiple of 16, for SIMD loops."""
+    widths = [(0, 0)] * (rows.ndim - 1) + [(0, -rows.shape[-1] % 16)]
     return np.ascontiguousarray(np.pad(rows, widths, mode="edge"))

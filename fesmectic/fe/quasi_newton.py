@@ -87,9 +87,7 @@ class EnergyLbfgs:
         self.operators, self.constraints, self.poll = operators, constraints, poll
         self.factor = factor
         self._iterations = OPTIONS.iterations(operators.metric.getSize()[0])
-        diagonal = operators.metric.getDiagonal()
-        self.metric_diagonal = diagonal.array_r.copy()
-        diagonal.destroy()
+        self.metric_diagonal = operators.diagonal(operators.metric)
 
     def cycle(
         self,

@@ -146,11 +146,9 @@ class Spaces:
         places = np.concatenate([places[:, 0], places[:, 1:].ravel()])
         self._nodal_order = np.argsort(places)
         self._nodal_unknowns = places[self.unknowns[self.unknowns < len(places)]]
-        first = self.comm.scan(self.size) - self.size
-        self._rows = (first + self.unknowns).astype(PETSc.IntType)
         count = len(self.unknowns)
-        numbers = self.padded(np.arange(count) + self.comm.scan(count) - count + 1.0)
-        self.unknown_numbers = self.nodal(numbers).astype(PETSc.IntType) - 1
+        self._numbers = self.padded(np.arange(count) + self.comm.scan(count) - count + 1.0) - 1
+        self.unknown_numbers = self.nodal(self._numbers).astype(PETSc.IntType)
         """A nodal array of each value's row in the matrices, or −1 if a wall fixes it."""
 
     def padded(self, v: Floats) -> Floats:
@@ -164,14 +162,16 @@ class Spaces:
         dual = get_assembler(form).assemble(self._dual)
         return np.concatenate([dat.data_ro.ravel() for dat in dual.dat])
 
-    def matrix(self, form: Form) -> PETSc.Mat:
-        """Assemble a bilinear form, and return its matrix on the unknowns."""
-        whole = get_assembler(form, mat_type="aij").assemble().petscmat
-        rows = PETSc.IS().createGeneral(self._rows, comm=self.comm)
-        matrix = whole.createSubMatrix(rows, rows)
-        whole.destroy()
-        rows.destroy()
-        return matrix
+    def field_numbers(self) -> list[Ints]:
+        """Return the row in the matrices of each local value of c, q and g, or −1 if it has none.
+
+        Each of the three arrays has a row for each of that field's nodes, the halo's included.
+        """
+        self.load(self._numbers, self._scratch)
+        return [
+            dat.data_ro_with_halos.reshape(-1, dat.cdim).astype(PETSc.IntType)
+            for dat in self._scratch.dat
+        ]
 
     def summed(self, nodal: Floats) -> Floats:
         """Add up every rank's contributions to a nodal array, and return them on the unknowns."""

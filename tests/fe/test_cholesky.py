@@ -121,7 +121,7 @@ def test_a_factor_too_large_for_cholmods_integers_is_not_blamed_on_the_memory(mo
     def library(name, *arguments):
         return -3 if name == "analyse" else 8
 
-    monkeypatch.setattr(cholesky, "_library", lambda precision: library)
+    monkeypatch.setattr(cholesky, "_library", lambda *precisions: library)
     with pytest.raises(SolverError, match=r"32-bit integers.*more ranks"):
         is_factored(factored(random_matrix(0, 5), "aij", True))
 
