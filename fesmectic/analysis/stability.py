@@ -33,6 +33,9 @@ class StabilityOptions:
     """The fraction of a mode's square that must lie along the symmetry's motions. The modes are
     orthogonal, so no two can each hold more than half of one motion."""
 
+    max_samples: int = 10_000
+    """That fraction is found from at most so many points, which give it to about 0.01."""
+
     max_modes: int = 60
     """The most unstable modes that are computed, to see whether one is only a symmetry mode."""
 
@@ -94,11 +97,18 @@ def stability(discretisation: Discretisation, u: Floats, count: int) -> Stabilit
             return stability(discretisation, u, growing)
         tangents = _symmetry_tangents(discretisation.fields(u), symmetry)
         for number in slow:
-            mode = _weighted(*discretisation.fields(modes[number]).quadrature()[1:])
+            mode = _weighted(*_samples(discretisation.fields(modes[number]))[1:])
             if np.sum((mode @ tangents) ** 2) > OPTIONS.least_overlap * mode @ mode:
                 growing -= kinds[number] == "unstable"
                 kinds[number] = motion
     return Stability(eigenvalues, kinds, modes, growing)
+
+
+def _samples(fields: Fields) -> tuple[Floats, Floats, Floats]:
+    """Return the points, weights and values of the fields' quadrature rule, or a part of them."""
+    points, weights, values = fields.quadrature()
+    chosen = np.sort(np.random.default_rng(0).permutation(len(points))[: OPTIONS.max_samples])
+    return points[chosen], weights[chosen], values[chosen]
 
 
 def _weighted(weights: Floats, values: Floats) -> Floats:
@@ -108,7 +118,7 @@ def _weighted(weights: Floats, values: Floats) -> Floats:
 
 def _symmetry_tangents(fields: Fields, symmetry: Symmetry) -> Floats:
     """Return orthonormal columns that span the state's changes under a small turn or shift."""
-    points, weights, values = fields.quadrature()
+    points, weights, values = _samples(fields)
     z = (points @ [1, 1j]).astype(complex) - symmetry.centre
     angle = OPTIONS.difference_step
     step = angle * np.sqrt(fields.mesh.area)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from statistics import fmean
@@ -95,17 +95,18 @@ class EnergyLbfgs:
         shift: float,
         barrier: BarrierParameters | None,
         tolerance: float,
-        refactor: bool = True,
+        preconditioning: BarrierParameters | None = None,
     ) -> Cycle:
-        operators, c0 = self.operators, self.operators.problem.concentration
-        with (
-            operators.with_barrier(c0 * barrier.width, barrier.strength)
-            if barrier
-            else nullcontext()
-        ):
-            if refactor:
-                shift = definite_shift(partial(self.factor.is_definite, u), shift)
+        with self._under(preconditioning or barrier):
+            shift = definite_shift(partial(self.factor.is_definite, u), shift)
+        with self._under(barrier):
             return self._descend(u, shift, tolerance)
+
+    def _under(self, barrier: BarrierParameters | None) -> AbstractContextManager[None]:
+        if barrier is None:
+            return nullcontext()
+        width = self.operators.problem.concentration * barrier.width
+        return self.operators.with_barrier(width, barrier.strength)
 
     def modulation(self, u: Floats) -> float:
         operators, spaces = self.operators, self.operators.spaces

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
-from fesmectic.case.schema import Case, Time
+from fesmectic.case.schema import Case
 from fesmectic.errors import InputError, SolverError
 from fesmectic.geometry.report import typical_size
 from fesmectic.parallel import Comm, on_all
@@ -21,10 +21,10 @@ from fesmectic.problem.data import Problem
 from fesmectic.problem.refinement import problem_on
 from fesmectic.progress import nested
 from fesmectic.running.transfer import transfer
-from fesmectic.solvers.continuation import far_from_a_minimum, lacks_layers
+from fesmectic.solvers.continuation import Continuation, lacks_layers, without_layers
 from fesmectic.solvers.protocol import Discretisation
 from fesmectic.solvers.snapshot import Snapshot, Stage
-from fesmectic.solvers.time_loop import march, minimises
+from fesmectic.solvers.time_loop import minimises
 
 
 @dataclass(frozen=True)
@@ -77,21 +77,22 @@ def coarse_start(
         return None
     if (degree := coarse_degree(problem)) is None:
         return None
-    start, iterations = fine.fields(now.u), 0
+    start, tolerance, count = fine.fields(now.u), case.time.steady_tolerance, 0
     try:
         lower = on_all(comm, lambda: problem_on(case, problem, start, problem.mesh, degree))
         with closing(discretise(case, lower, comm, solver.poll)) as coarse, nested() as progress:
-            u = transfer(start, coarse)
-            last = Snapshot(u, 0, now.time, coarse.energy(u), 0, now.next_dt)
-            for last in march(coarse, last, Time(end="steady")):  # noqa: B020
-                iterations += last.newton_iterations
-                progress.show(f"forming layers at degree {degree}, step {last.step}")
-                # Under its own barrier the coarse space would only fit the layers to its cells.
-                if last.stage == Stage.FINAL:
-                    break
-        u = transfer(coarse.fields(last.u), fine)
+            assert coarse.quasi_newton is not None
+            first = without_layers(now._replace(u=transfer(start, coarse)))
+            # Under its own barrier the coarse space would only fit the layers to its cells.
+            cycles = Continuation(coarse, coarse.quasi_newton, tolerance).wider_cycles(first)
+            for cycle, _, _ in cycles:
+                count += cycle.iterations
+                progress.show(f"forming layers at degree {degree}, iteration {count}")
+        u = transfer(coarse.fields(cycle.u), fine)
+        cycle, shift = Continuation(fine, solver, tolerance).first_cycle(u, 0.0, Stage.FINAL)
     except (InputError, SolverError):
         return None
-    if not (last.step and (energy := fine.energy(u)) < now.energy):
+    if not (energy := fine.energy(cycle.u)) < now.energy:
         return None
-    return far_from_a_minimum(now.then(u, last.time, energy, iterations, now.next_dt))
+    time, count = now.time + 1 / cycle.shift, count + cycle.iterations
+    return now.then(cycle.u, time, energy, count, 1 / shift)._replace(stage=Stage.FINAL)

@@ -11,10 +11,15 @@ few dozen L-BFGS iterations with that factor as their preconditioner. After each
 
     a start with no layers → WIDE → NARROW ⇄ FINAL ← any other start
     a start that must stay in its basin → LOCAL
+
+A barrier has no curvature outside its width. So when it narrows, or a state comes from another
+mesh, the Hessian does not foresee the edge of the set, and the line search cuts every step short.
+One cycle is then preconditioned with the Hessian under a wider barrier, which does foresee it.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fesmectic.arrays import Floats
@@ -59,10 +64,8 @@ class ContinuationOptions:
     """It makes the Hessian of a uniform state definite, so that no factorisation is wasted."""
 
     local_shift: float = 1 / 30
-    """The first shift near a minimum, where the Hessian is definite or nearly so."""
-
-    shift_after_stage: float = 0.1
-    """The least shift when the barrier narrows, which suddenly makes the troughs deepen."""
+    """The first shift near a minimum, where the Hessian is definite or nearly so. It is also the
+    least when the barrier narrows, which suddenly makes the troughs deepen."""
 
     shift_bounds: tuple[float, float] = (1e-7, 100.0)
     """The lower is below the softest modes' rates; at the upper the steps are tiny."""
@@ -80,11 +83,14 @@ class ContinuationOptions:
     short_step_fraction: float = 0.2
     """Steps shorter than this, in a steep descent, are being cut by the constraints."""
 
-    retry: BarrierParameters = BarrierParameters(width=0.03, strength=0.3)
-    """The least barrier for a second try at such a cycle: too faint to move the layers."""
+    preconditioning: BarrierParameters = BarrierParameters(width=0.03, strength=6.0)
+    """The least wider barrier with which a cycle under the problem's own is preconditioned."""
 
-    retry_widening: float = 10.0
+    preconditioning_widening: float = 10.0
     """That barrier is also at least so many times as wide as the problem's own."""
+
+    preconditioned_step_fraction: float = 0.7
+    """The steps of such a cycle say little of the shift, so they count as at least this long."""
 
     stalled_step_fraction: float = 0.02
     """Steps shorter than this make no progress, so one convex-splitting step is taken instead."""
@@ -104,6 +110,11 @@ def near_a_minimum(now: Snapshot) -> Snapshot:
 def far_from_a_minimum(now: Snapshot) -> Snapshot:
     """Return `now`, marked so that a steady solve first moves its layers under a wider barrier."""
     return now._replace(stage=Stage.NARROW, next_dt=1 / OPTIONS.first_shift)
+
+
+def without_layers(now: Snapshot) -> Snapshot:
+    """Return `now`, marked so that a steady solve first forms layers under the widest barrier."""
+    return now._replace(stage=Stage.WIDE, next_dt=1 / OPTIONS.first_shift)
 
 
 def lacks_layers(problem: Problem, solver: QuasiNewton, u: Floats) -> bool:
@@ -150,72 +161,75 @@ class Continuation:
         self._discretisation, self._solver, self._tolerance = discretisation, solver, tolerance
         c0 = discretisation.problem.concentration
         self._mass = c0 * min(discretisation.area, OPTIONS.max_area)
-        widened = OPTIONS.retry_widening * discretisation.problem.model.barrier_width / c0
-        self._retry = OPTIONS.retry._replace(width=max(widened, OPTIONS.retry.width))
+        own_width, least = discretisation.problem.model.barrier_width / c0, OPTIONS.preconditioning
+        width = max(OPTIONS.preconditioning_widening * own_width, least.width)
+        self._preconditioning = least._replace(width=width)
 
     def advance(self, now: Snapshot, limit: float) -> Snapshot:
         """Return the snapshot after one more step. `limit`, a time, means nothing here."""
         if now.stage is None:
-            is_far = lacks_layers(self._discretisation.problem, self._solver, now.u)
-            stage = Stage.WIDE if is_far else Stage.FINAL
-            now = now._replace(stage=stage, next_dt=1 / OPTIONS.first_shift)
+            now = without_layers(now)
+            if not lacks_layers(self._discretisation.problem, self._solver, now.u):
+                now = now._replace(stage=Stage.FINAL)
         if now.stage in (Stage.WIDE, Stage.NARROW):
             if lower := self._step_under_wider_barrier(now):
                 return lower
             now = now._replace(stage=Stage.FINAL)
         return self._step_under_own_barrier(now)
 
+    def wider_cycles(self, now: Snapshot) -> Iterator[tuple[Cycle, float, Stage]]:
+        """Yield each cycle of the wide and narrow stages, with the next shift and stage."""
+        u, shift, stage = now.u, 1 / now.next_dt, Stage(now.stage or 0)
+        while stage is not Stage.FINAL:
+            barrier = OPTIONS.wide if stage is Stage.WIDE else OPTIONS.narrow
+            cycle = self._solver.cycle(u, shift, barrier, self._tolerance)
+            shift, before = next_shift(cycle, shift), stage
+            stage = next_stage(stage, now.step + 1, cycle.decrease / self._mass)
+            if stage is Stage.NARROW and before is Stage.WIDE:
+                first, shift = self.first_cycle(cycle.u, shift, stage)
+                cycle = first._replace(iterations=cycle.iterations + first.iterations)
+            u = cycle.u
+            yield cycle, shift, stage
+
+    def first_cycle(self, u: Floats, shift: float, stage: Stage) -> tuple[Cycle, float]:
+        """Return a cycle of `stage` that a wider barrier preconditions, and the next shift."""
+        barriers = (OPTIONS.narrow, OPTIONS.wide)
+        own, wider = barriers if stage is Stage.NARROW else (None, self._preconditioning)
+        shift = max(shift, OPTIONS.local_shift)
+        cycle = self._solver.cycle(u, shift, own, self._tolerance, wider)
+        step_fraction = max(cycle.step_fraction, OPTIONS.preconditioned_step_fraction)
+        return cycle, next_shift(cycle._replace(step_fraction=step_fraction), shift)
+
     def _step_under_wider_barrier(self, now: Snapshot) -> Snapshot | None:
         """Return the first state that is lower in the problem's own energy, if there is one."""
-        u, shift, stage, count = now.u, 1 / now.next_dt, Stage(now.stage or 0), 0
-        ceiling = now.energy - energy_rounding(self._discretisation, now.energy)
-        while stage is not Stage.FINAL:
-            cycle = self._cycle(u, shift, stage)
-            u, shift, count = cycle.u, next_shift(cycle, shift), count + cycle.iterations
-            before, stage = stage, next_stage(stage, now.step + 1, cycle.decrease / self._mass)
-            if stage is not before:
-                # The wider barrier's factor is kept for one cycle: its Hessian penalises moves
-                # towards the constraints, which the narrower barrier's does not yet feel.
-                shift = max(shift, OPTIONS.shift_after_stage)
-                cycle = self._cycle(u, shift, stage, refactor=False)
-                u, count = cycle.u, count + cycle.iterations
-            if (energy := self._discretisation.energy(u)) < ceiling:
-                after = now.then(u, now.time + 1 / cycle.shift, energy, count, 1 / shift)
+        ceiling, count = now.energy - energy_rounding(self._discretisation, now.energy), 0
+        for cycle, shift, stage in self.wider_cycles(now):
+            count += cycle.iterations
+            if stage is Stage.FINAL:
+                cycle, shift = self.first_cycle(cycle.u, shift, stage)
+                count += cycle.iterations
+            if (energy := self._discretisation.energy(cycle.u)) < ceiling:
+                after = now.then(cycle.u, now.time + 1 / cycle.shift, energy, count, 1 / shift)
                 return after._replace(stage=stage)
         return None
 
     def _step_under_own_barrier(self, now: Snapshot) -> Snapshot:
         asked, stage = 1 / now.next_dt, Stage(now.stage or 0)
-        cycle = self._cycle(now.u, asked, stage)
+        if stage is Stage.LOCAL and now.step == 0:
+            cycle, shift = self.first_cycle(now.u, asked, stage)
+        else:
+            cycle = self._solver.cycle(now.u, asked, None, self._tolerance)
+            shift = next_shift(cycle, asked)
         is_steep = cycle.decrease > OPTIONS.steep_decrease * self._mass
         if is_steep and cycle.step_fraction < OPTIONS.short_step_fraction:
-            cycle = self._retried(cycle)
-        next_dt = 1 / next_shift(cycle, asked)
+            second, shift = self.first_cycle(cycle.u, shift, stage)
+            count, decrease = cycle.iterations + second.iterations, cycle.decrease + second.decrease
+            cycle = second._replace(iterations=count, decrease=decrease)
         if cycle.step_fraction < OPTIONS.stalled_step_fraction:
             # The paper's step, being solved to the end, moves the state off the edge of the set.
             dt = OPTIONS.splitting_step
             after = split_step(self._discretisation, now, dt, now.time + dt, cycle.u)
-            return after._replace(next_dt=next_dt)
+            return after._replace(next_dt=1 / shift)
         energy = self._discretisation.energy(cycle.u)
-        after = now.then(cycle.u, now.time + 1 / cycle.shift, energy, cycle.iterations, next_dt)
+        after = now.then(cycle.u, now.time + 1 / cycle.shift, energy, cycle.iterations, 1 / shift)
         return after._replace(stage=next_stage(stage, after.step, cycle.decrease / self._mass))
-
-    def _retried(self, short: Cycle) -> Cycle:
-        """Go on from a cycle of `short` steps with a slightly wider interior-point barrier.
-
-        Its Hessian penalises moves towards the constraints, so the line search need not shorten
-        them. If that gains nothing, the first cycle is returned.
-        """
-        widened = self._solver.cycle(short.u, short.shift, self._retry, self._tolerance)
-        last = self._cycle(widened.u, widened.shift, Stage.FINAL, refactor=False)
-        gain = self._discretisation.energy(short.u) - self._discretisation.energy(last.u)
-        if gain <= 0:
-            return short
-        count = short.iterations + widened.iterations + last.iterations
-        # The steps on a borrowed factor say little of the shift, so they do not raise it.
-        step_fraction = max(last.step_fraction, OPTIONS.shift_factors[0][0])
-        return Cycle(last.u, count, last.shift, short.decrease + gain, step_fraction)
-
-    def _cycle(self, u: Floats, shift: float, stage: Stage, refactor: bool = True) -> Cycle:
-        barrier = {Stage.WIDE: OPTIONS.wide, Stage.NARROW: OPTIONS.narrow}.get(stage)
-        return self._solver.cycle(u, shift, barrier, self._tolerance, refactor)

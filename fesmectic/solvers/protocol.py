@@ -71,12 +71,12 @@ class QuasiNewton(Protocol):
         shift: float,
         barrier: BarrierParameters | None,
         tolerance: float,
-        refactor: bool = True,
+        preconditioning: BarrierParameters | None = None,
     ) -> Cycle:
         """Descend from u for one cycle, or until the residual is well under `tolerance`.
 
-        The `shift` is raised as far as a definite factor needs. Unless `refactor` is true, the
-        last cycle's factor serves again. A `barrier` of None is the problem's own.
+        The `shift` is raised as far as a definite factor needs. A `barrier` of None is the
+        problem's own. If `preconditioning` is given, the factor is of the Hessian under that one.
         """
 
     def modulation(self, u: Floats) -> float:

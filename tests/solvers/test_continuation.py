@@ -33,8 +33,8 @@ class Scripted:
     def energy(self, u):
         return float(u[0])
 
-    def cycle(self, u, shift, barrier, tolerance, refactor=True):
-        self.cycles.append((barrier, refactor))
+    def cycle(self, u, shift, barrier, tolerance, preconditioning=None):
+        self.cycles.append((barrier, preconditioning))
         fall = self.falls.pop(0)
         return Cycle(u - fall, 20, shift, abs(fall), 1.0)
 
@@ -54,8 +54,9 @@ def test_a_start_with_no_layers_passes_through_every_barrier_in_turn():
     solver = Scripted([STEEP, SETTLED, GENTLE, STEEP, SETTLED, GENTLE, SETTLED], modulation=0.0)
     steps = solver.run()
     assert solver.barriers == [OPTIONS.wide] * 2 + [OPTIONS.narrow] * 3 + [None] * 2
-    # The first cycle of each later stage keeps the factor of the stage before.
-    assert [n for n, (_, refactor) in enumerate(solver.cycles) if not refactor] == [2, 5]
+    # The first cycle of each later stage is preconditioned under a wider barrier.
+    wider = {n: barrier for n, (_, barrier) in enumerate(solver.cycles) if barrier}
+    assert wider == {2: OPTIONS.wide, 5: OPTIONS.preconditioning}
     assert [step.stage for step in steps] == [2, 1, 1, 0, 0]
 
 
