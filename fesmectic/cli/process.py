@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import signal
@@ -16,6 +17,10 @@ from fesmectic.running.signals import STOP_SIGNALS
 
 _GRACE_SECONDS = 10
 """If a command has not ended so long after a signal, it is ended by force."""
+
+_COLLECT_EVERY = 50_000
+"""New objects between two garbage collections. Firedrake's import makes a million that live to the
+end, and with Python's own 700 a second and a half goes in scanning them, then and at the exit."""
 
 
 def say(message: str) -> None:
@@ -50,6 +55,8 @@ class Process(ExitStack):
         if not self._restore:
             # PETSc's own handler would report a closed pipe as a crash.
             os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.getenv('PETSC_OPTIONS', '')}"
+            gc.set_threshold(_COLLECT_EVERY)
+            self.callback(gc.freeze)
         for number in (*STOP_SIGNALS, signal.SIGALRM):
             before = signal.signal(number, self._on_signal) or signal.SIG_DFL
             self.callback(signal.signal, number, before if self._restore else signal.SIG_IGN)

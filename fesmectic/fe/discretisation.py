@@ -107,12 +107,12 @@ class FiniteElements:
         if FiniteElements._uncollected > _COLLECT_AFTER:
             FiniteElements._uncollected = 0
             gc.collect()
-        FiniteElements._uncollected += self.problem.mesh.cells
         with temp_internal_comm(self.comm) as internal_comm:
             PETSc.garbage_cleanup(internal_comm)
         PETSc.garbage_cleanup(self.comm)
 
     def close(self) -> None:
+        FiniteElements._uncollected += self.problem.mesh.cells
         self.newton.preconditioner.close()
         self._steady_factor.close()
         destroy(self._semi_implicit[1] if self._semi_implicit else None)

@@ -44,6 +44,9 @@ class CoarseStartOptions:
     least_saving: int = 2
     """The coarse degree must be this much lower than the problem's own to be worth its set-up."""
 
+    shift: float = 0.01
+    """The first shift in the full space, where the layers have only a little way left to slide."""
+
 
 OPTIONS = CoarseStartOptions()
 
@@ -89,10 +92,9 @@ def coarse_start(
                 count += cycle.iterations
                 progress.show(f"forming layers at degree {degree}, iteration {count}")
         u = transfer(coarse.fields(cycle.u), fine)
-        cycle, shift = Continuation(fine, solver, tolerance).first_cycle(u, 0.0, Stage.FINAL)
     except (InputError, SolverError):
         return None
-    if not (energy := fine.energy(cycle.u)) < now.energy:
+    if not (energy := fine.energy(u)) < now.energy:
         return None
-    time, count = now.time + 1 / cycle.shift, count + cycle.iterations
-    return now.then(cycle.u, time, energy, count, 1 / shift)._replace(stage=Stage.FINAL)
+    after = now.then(u, now.time + 1 / cycle.shift, energy, count, 1 / OPTIONS.shift)
+    return after._replace(stage=Stage.NARROW)

@@ -48,8 +48,10 @@ class ContinuationOptions:
     least_modulation: float = 0.3
     """A state has layers if c varies by this share of c0. The ideal layer's varies by 0.6."""
 
-    stage_tolerance: float = 5e-5
-    """A stage ends when the energy falls by less than this share of the mass in one cycle."""
+    wide_tolerance: float = 5e-5
+    narrow_tolerance: float = 1.5e-5
+    """A stage ends when the energy falls by less than this share of the mass in one cycle. The
+    second is tighter, since any sliding that is left is far slower under the problem's own."""
 
     max_area: float = 100.0
     """That mass grows with the area only up to this, because the last rearrangements are local."""
@@ -129,7 +131,8 @@ def next_stage(stage: Stage, steps: int, decrease: float) -> Stage:
     `steps` counts the run's steps, this one included. `decrease` is the cycle's fall in energy, as
     a share of the mass.
     """
-    if stage in (Stage.WIDE, Stage.NARROW) and decrease < OPTIONS.stage_tolerance:
+    tolerances = {Stage.WIDE: OPTIONS.wide_tolerance, Stage.NARROW: OPTIONS.narrow_tolerance}
+    if stage in tolerances and decrease < tolerances[stage]:
         return Stage(stage - 1)
     if stage is Stage.FINAL and steps == OPTIONS.trial_cycles and decrease > OPTIONS.steep_decrease:
         return Stage.NARROW
@@ -186,12 +189,12 @@ class Continuation:
             shift, before = next_shift(cycle, shift), stage
             stage = next_stage(stage, now.step + 1, cycle.decrease / self._mass)
             if stage is Stage.NARROW and before is Stage.WIDE:
-                first, shift = self.first_cycle(cycle.u, shift, stage)
+                first, shift = self._first_cycle(cycle.u, shift, stage)
                 cycle = first._replace(iterations=cycle.iterations + first.iterations)
             u = cycle.u
             yield cycle, shift, stage
 
-    def first_cycle(self, u: Floats, shift: float, stage: Stage) -> tuple[Cycle, float]:
+    def _first_cycle(self, u: Floats, shift: float, stage: Stage) -> tuple[Cycle, float]:
         """Return a cycle of `stage` that a wider barrier preconditions, and the next shift."""
         barriers = (OPTIONS.narrow, OPTIONS.wide)
         own, wider = barriers if stage is Stage.NARROW else (None, self._preconditioning)
@@ -206,7 +209,7 @@ class Continuation:
         for cycle, shift, stage in self.wider_cycles(now):
             count += cycle.iterations
             if stage is Stage.FINAL:
-                cycle, shift = self.first_cycle(cycle.u, shift, stage)
+                cycle, shift = self._first_cycle(cycle.u, shift, stage)
                 count += cycle.iterations
             if (energy := self._discretisation.energy(cycle.u)) < ceiling:
                 after = now.then(cycle.u, now.time + 1 / cycle.shift, energy, count, 1 / shift)
@@ -216,13 +219,13 @@ class Continuation:
     def _step_under_own_barrier(self, now: Snapshot) -> Snapshot:
         asked, stage = 1 / now.next_dt, Stage(now.stage or 0)
         if stage is Stage.LOCAL and now.step == 0:
-            cycle, shift = self.first_cycle(now.u, asked, stage)
+            cycle, shift = self._first_cycle(now.u, asked, stage)
         else:
             cycle = self._solver.cycle(now.u, asked, None, self._tolerance)
             shift = next_shift(cycle, asked)
         is_steep = cycle.decrease > OPTIONS.steep_decrease * self._mass
         if is_steep and cycle.step_fraction < OPTIONS.short_step_fraction:
-            second, shift = self.first_cycle(cycle.u, shift, stage)
+            second, shift = self._first_cycle(cycle.u, shift, stage)
             count, decrease = cycle.iterations + second.iterations, cycle.decrease + second.decrease
             cycle = second._replace(iterations=count, decrease=decrease)
         if cycle.step_fraction < OPTIONS.stalled_step_fraction:
