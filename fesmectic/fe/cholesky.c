@@ -67,7 +67,8 @@ double symbolic_bytes(void) { return sizeof(SymbolicFactor); }
 
 /* Finds the pattern of L, and returns CHOLMOD's status. With an interface, the unknowns are taken in
  * the given `order`; with none, a good order is found and written there. `sizes` gets the lengths of
- * CHOLMOD's factor and of the packed one. */
+ * CHOLMOD's factor and of the packed one, and the head start that the packed one needs in order to
+ * be written over the other. */
 double analyse(SymbolicFactor *symbolic, int n, int interior, int *starts, int *rows, int *order,
                long *sizes)
 {
@@ -83,11 +84,15 @@ double analyse(SymbolicFactor *symbolic, int n, int interior, int *starts, int *
     const cholmod_factor *L = symbolic->L = cholmod_analyze_p(&pattern, order, NULL, 0, common);
     if (!L) return common->status;
     memcpy(order, L->Perm, n * sizeof(int));
-    sizes[0] = L->xsize, sizes[1] = 0;
+    sizes[0] = L->xsize, sizes[1] = sizes[2] = 0;
     int s = 0;
     for (; ((const int *)L->super)[s] < interior; s++) {
         const Supernode node = supernode(L, s, interior);
-        sizes[1] += 8L * node.columns * (2 * node.rows - node.columns + 1);
+        EACH(t, node.columns) {
+            const long source = ((const int *)L->px)[s] + 4L * t * (node.wide + node.below);
+            sizes[1] += 16L * (node.rows - t);
+            sizes[2] = PetscMax(sizes[2], sizes[1] - source);
+        }
     }
     symbolic->interior = interior, symbolic->supernodes = s;
     return CHOLMOD_OK;
@@ -201,8 +206,8 @@ double factor(SymbolicFactor *symbolic, int *starts, int *rows, WORK *values, WO
 #endif
     L->x = NULL, L->xtype = CHOLMOD_PATTERN;
     if (symbolic->common.status == CHOLMOD_OK) {
-        pack(symbolic, scratch, packed);
         schur_complement(symbolic, scratch, schur);
+        pack(symbolic, scratch, packed);
     }
     return symbolic->common.status;
 }

@@ -49,6 +49,7 @@ def _library(stored: type = np.float32, computed: type = np.float64) -> Compiled
     if "SUITESPARSE_LIB" not in built:
         raise SetupError("this PETSc has no SuiteSparse. Run `fesmectic setup` in a new venv.")
     includes = (
+        "-fno-strict-aliasing",  # floats are packed over the doubles that they come from
         *folders(prefix="-I", subdir="include"),
         *compiler_flags(built["SUITESPARSE_INCLUDE"]),
     )
@@ -123,7 +124,7 @@ class SymbolicFactor:
 
     def _analyse(self, starts: Ints, columns: Ints, order: Ints) -> Callable[[], object]:
         """Set `handle` and `sizes` by `analyse` of cholesky.c. Return what releases the handle."""
-        library, self.sizes = _library(), np.zeros(2, np.int64)
+        library, self.sizes = _library(), np.zeros(3, np.int64)
         self.handle = np.zeros(int(library("symbolic_bytes")), np.uint8)
         arguments = len(order), self.interior, starts, columns, order, self.sizes
         _checked(library("analyse", self.handle, *arguments))
@@ -148,7 +149,7 @@ def _readable(matrix: PETSc.Mat) -> PETSc.Mat:
 
 
 class _Workspace:
-    """The array in which CHOLMOD factors, shared by all of a process's factors while any lives.
+    """The array in which CHOLMOD factors, shared by the factors that have none of their own.
 
     A new one for each factorisation would spend a seventh of the time in page faults.
     """
@@ -166,7 +167,7 @@ class _Workspace:
         return workspace
 
     def at_least(self, size: int) -> Floats:
-        """Return the array, enlarged if it has fewer entries. Only those in use take memory."""
+        """Return the array, enlarged if it has fewer entries."""
         if len(self._array) < size:
             self._array = np.empty(size)
         return self._array
@@ -179,16 +180,20 @@ class Cholesky:
     factor, so that several factors can share one. A matrix that is not definite makes the
     preconditioner report a zero pivot, on every rank.
 
-    Set `is_well_conditioned` if single precision is enough to factor the next matrix, too.
+    With `in_place` it is packed over CHOLMOD's factor, which takes the least memory if it is the
+    only one. Set `is_well_conditioned` if single precision is enough to factor the next matrix.
     """
 
     def __init__(
-        self, exact: bool = False, symbolic: Callable[[PETSc.Mat], SymbolicFactor] = SymbolicFactor
+        self,
+        exact: bool = False,
+        symbolic: Callable[[PETSc.Mat], SymbolicFactor] = SymbolicFactor,
+        in_place: bool = False,
     ) -> None:
         self._precision, self._symbolic_of = np.float64 if exact else np.float32, symbolic
         self._interface: InterfaceSystem | None = None
         self._factored: tuple[int, int] | None = None
-        self.is_well_conditioned = False
+        self._in_place, self.is_well_conditioned = in_place, False
 
     def setUp(self, pc: PETSc.PC) -> None:
         """Factor the preconditioner's matrix, if it has changed."""
@@ -199,8 +204,7 @@ class Cholesky:
         comm = matrix.comm.tompi4py()
         if self._factored is None:
             self._symbolic = symbolic = self._symbolic_of(matrix)
-            self._tiles = on_all(comm, lambda: np.empty(symbolic.sizes[1], self._precision))
-            self._workspace = _Workspace.shared()
+            on_all(comm, self._allocate)
             self._front = np.empty(symbolic.size + 8)
             if len(symbolic.interface):
                 self._interface = InterfaceSystem(
@@ -213,6 +217,16 @@ class Cholesky:
         self._factored = matrix.id, matrix.stateGet()
         reasons = PETSc.PC.FailedReason
         pc.setFailedReason(reasons.NOERROR if is_definite else reasons.FACTOR_NUMERIC_ZEROPIVOT)
+
+    def _allocate(self) -> None:
+        """Make room for the packed factor, and for CHOLMOD's. Only pages in use take memory."""
+        unpacked, packed, head_start = self._symbolic.sizes
+        if self._in_place:
+            self._workspace = _Workspace()
+            room = self._workspace.at_least(head_start + unpacked)
+            self._tiles = room.view(self._precision)[:packed]
+        else:
+            self._workspace, self._tiles = _Workspace.shared(), np.empty(packed, self._precision)
 
     def _eliminate_interior(self, matrix: PETSc.Mat) -> Floats | None:
         """Factor this rank's rows.
@@ -227,7 +241,10 @@ class Cholesky:
         schur = np.zeros((len(symbolic.local_interface),) * 2)
         handle = ctypes.c_void_p(_readable(matrix).handle)
         _checked(library("gather", handle, symbolic.entry_places, values))
-        arrays = values, self._workspace.at_least(symbolic.sizes[0]), self._tiles, schur
+        unpacked, _, head_start = symbolic.sizes
+        skipped = head_start if self._in_place else 0
+        scratch = self._workspace.at_least(skipped + unpacked).view(computed)[skipped:]
+        arrays = values, scratch, self._tiles, schur
         status = _checked(library("factor", symbolic.handle, *symbolic.pattern, *arrays))
         return None if status == _NOT_DEFINITE else schur
 

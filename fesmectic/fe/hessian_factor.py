@@ -40,7 +40,7 @@ class HessianFactor:
         """Assemble and factor E″(u) + shift·metric, and return whether that succeeded."""
         with self._options:
             if self._pc is None:
-                self._cholesky = Cholesky(self._exact, self._operators.symbolic)
+                self._cholesky = Cholesky(self._exact, self._operators.symbolic, in_place=True)
                 self._pc = cholesky(self._operators.hessian(u, shift), self._cholesky)
             else:
                 self._operators.hessian(u, shift, into=self._pc.getOperators()[1])

@@ -12,7 +12,7 @@ def random_matrix(seed, size):
     return (part @ part.T + 0.1 * sparse.eye_array(size)).tocsr().sorted_indices()
 
 
-def factored(matrix, kind, exact):
+def factored(matrix, kind, exact, in_place=False, is_well_conditioned=False):
     from firedrake.petsc import PETSc
 
     from fesmectic.fe.cholesky import Cholesky, cholesky
@@ -20,7 +20,9 @@ def factored(matrix, kind, exact):
     parts = matrix.indptr, matrix.indices, matrix.data
     stored = PETSc.Mat().createAIJ(matrix.shape, csr=parts, comm=PETSc.COMM_SELF)
     stored.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    return cholesky(stored.convert(kind), Cholesky(exact))
+    factor = Cholesky(exact, in_place=in_place)
+    factor.is_well_conditioned = is_well_conditioned
+    return cholesky(stored.convert(kind), factor)
 
 
 def solved(pc, force):
@@ -32,11 +34,12 @@ def solved(pc, force):
 
 @pytest.mark.parametrize("kind", ["aij", "sbaij"])
 @pytest.mark.parametrize(("exact", "error"), [(True, 1e-12), (False, 1e-5)])
-def test_it_solves_to_its_precision_and_is_symmetric_even_when_rounded(kind, exact, error):
+@pytest.mark.parametrize("how", [(False, False), (True, False), (True, True)])
+def test_it_solves_to_its_precision_and_is_symmetric_even_when_rounded(kind, exact, error, how):
     for seed, size in enumerate([1, 2, 3, 5, 17, 64, 301]):
         matrix = random_matrix(seed, size)
         pc, (first, second) = (
-            factored(matrix, kind, exact),
+            factored(matrix, kind, exact, *how),
             np.random.default_rng(0).random((2, size)),
         )
         answer, expected = solved(pc, first), spsolve(matrix, first)
@@ -77,7 +80,9 @@ for seed, size in enumerate([1, 2, 5, 17, 64, 301]):
         stored = PETSc.Mat().createAIJ(matrix.shape, csr=(own.indptr, own.indices, own.data))
         stored.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         stored = stored.convert(kind)
-        pc = cholesky(stored, Cholesky(exact))
+        factor = Cholesky(exact, in_place=True)
+        factor.is_well_conditioned = True
+        pc = cholesky(stored, factor)
         # Only the whole matrix is indefinite, and then only just, so the interface must tell.
         for shift, is_definite in ((-1.001, False), (0.002, True), (0.999, True)):
             stored.shift(shift * lowest)
