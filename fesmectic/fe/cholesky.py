@@ -27,7 +27,7 @@ from scipy import sparse
 from fesmectic.arrays import Bools, Floats, Ints
 from fesmectic.errors import SetupError, SolverError
 from fesmectic.fe.code_generation import CompiledLibrary
-from fesmectic.fe.interface import InterfaceSystem
+from fesmectic.fe.interface import DenseInterface, SparseInterface, interface_system
 from fesmectic.fe.mumps import mumps
 from fesmectic.parallel import on_all
 
@@ -191,7 +191,7 @@ class Cholesky:
         in_place: bool = False,
     ) -> None:
         self._precision, self._symbolic_of = np.float64 if exact else np.float32, symbolic
-        self._interface: InterfaceSystem | None = None
+        self._interface: DenseInterface | SparseInterface | None = None
         self._factored: tuple[int, int] | None = None
         self._in_place, self.is_well_conditioned = in_place, False
 
@@ -207,7 +207,7 @@ class Cholesky:
             on_all(comm, self._allocate)
             self._front = np.empty(symbolic.size + 8)
             if len(symbolic.interface):
-                self._interface = InterfaceSystem(
+                self._interface = interface_system(
                     len(symbolic.interface), symbolic.local_interface, comm
                 )
         schur = on_all(comm, lambda: self._eliminate_interior(matrix))

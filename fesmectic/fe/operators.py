@@ -85,7 +85,7 @@ class Operators:
         wall, _ = on_walls(spaces, problem)
         spaces.wall_q.dat.data_wo[:] = wall[: spaces.node_count, 1:]
         wall[wall[:, 0] == 0, 0] = problem.concentration
-        self.origin = spaces.state(wall, np.zeros((len(spaces.plane.edges), spaces.degree)))
+        self.origin = spaces.state(wall, np.nan_to_num(problem.walls.fixed_slope()))
         """The state with the walls' values that is uniform and isotropic inside. The quadratic
         part is expanded about it."""
         self._loads = {

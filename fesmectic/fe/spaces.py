@@ -136,7 +136,7 @@ class Spaces:
         fixed = np.zeros((len(self.nodal_function.dat.data_ro_with_halos), N_FIELDS))
         fixed[self.edge_nodes[anchored[self.edges]], 0] = 1
         fixed[self.edge_nodes[np.isinf(problem.walls.strength[self.edges])], 1:] = 1
-        moving_slope = np.outer(anchored, np.ones(self.degree))
+        moving_slope = np.isnan(problem.walls.fixed_slope()).astype(float)
         self.unknowns = np.flatnonzero(self.state(1 - fixed, moving_slope))
         self.component = np.searchsorted(
             [self.node_count, N_FIELDS * self.node_count], self.unknowns, side="right"

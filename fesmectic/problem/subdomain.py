@@ -1,8 +1,8 @@
 """Restricts a finite-element problem to a disk within its container, holding the rest of a state.
 
 The subdomain keeps the container's own cells. Where it meets the container's walls it has their
-anchoring. Where it was cut out, c and Q are fixed at the state's values, and so is the mass within
-it. The slope of c is left free on the cut, so a solution is wrong within about half a layer of it.
+anchoring. Where it was cut out, c, ∂n c and Q are fixed at the state's values, and so is the mass
+within it. So a minimum of the whole problem is a minimum of this one too.
 """
 
 from __future__ import annotations
@@ -14,12 +14,14 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from fesmectic.arrays import Floats, Ints
+from fesmectic.errors import InputError
 from fesmectic.fields.base import Fields
 from fesmectic.fields.cells import CellFields
 from fesmectic.geometry import lagrange, plane
 from fesmectic.geometry.assembly import assemble
 from fesmectic.geometry.mesh import PlaneMesh
 from fesmectic.problem.data import Problem
+from fesmectic.problem.starts.start_pattern import normal_slope
 from fesmectic.problem.walls.data import WallData
 
 CUT = "cut"
@@ -42,7 +44,7 @@ def restricted(problem: Problem, state: Fields, centre: Floats, radius: float) -
     number_of_side[tuple(whole.edges.T)] = np.arange(len(whole.edges))
     origin = number_of_side[cells[mesh.edges[:, 0]], mesh.edges[:, 1]]
     mesh = replace(mesh, walls=mesh.walls | {CUT: np.flatnonzero(origin < 0)})
-    inside = CellFields(mesh, state.values[cells], np.zeros((len(mesh.edges), problem.degree)))
+    inside = CellFields(mesh, state.values[cells], state.wall_slope[origin])
     walls = _walls(problem.walls, origin, inside)
 
     _, weights, values = inside.quadrature()
@@ -57,13 +59,22 @@ def restricted(problem: Problem, state: Fields, centre: Floats, radius: float) -
 
 
 def _cells_around(mesh: PlaneMesh, centre: Floats, radius: float) -> Ints:
-    """Return the cells with a vertex in the disk, less any that a hole parts from its centre."""
+    """Return the cells with a vertex in the disk, less any that a hole parts from its centre.
+
+    A cell with two sides on the cut is left out too, since `wall_trace` would change its values.
+    """
     distances = np.linalg.norm(mesh.vertices - centre, axis=1)[mesh.triangles]
-    cells = np.flatnonzero(distances.min(axis=1) < radius)
-    keys = plane.edge_keys(plane.sides(mesh.triangles[cells]).reshape(-1, 2))
-    places = np.repeat(np.arange(len(cells)), 3), np.unique(keys, return_inverse=True)[1]
+    keys = plane.edge_keys(plane.sides(mesh.triangles).reshape(-1, 2))
+    places = np.repeat(np.arange(mesh.cells), 3), np.unique(keys, return_inverse=True)[1]
     has_side = coo_array((np.ones(len(keys)), places)).tocsr()
-    pieces = connected_components(has_side @ has_side.T)[1]
+    adjacent = has_side @ has_side.T
+    adjacent.setdiag(0)
+    is_inside = distances.min(axis=1) < radius
+    while (is_ear := is_inside & (adjacent @ is_inside < 2) & (adjacent @ ~is_inside > 0)).any():
+        is_inside &= ~is_ear
+    if not len(cells := np.flatnonzero(is_inside)):
+        raise InputError("the container is too narrow there to cut a subdomain from it.")
+    pieces = connected_components(adjacent[cells][:, cells])[1]
     return cells[pieces == pieces[distances[cells].sum(axis=1).argmin()]]
 
 
@@ -72,6 +83,11 @@ def _walls(whole: WallData, origin: Ints, inside: CellFields) -> WallData:
     is_cut, degree = origin < 0, inside.degree
     cells, sides = inside.mesh.edges.T
     on_edges = lagrange.basis(degree, lagrange.side_points(lagrange.lobatto(degree))[sides])
+
+    def c(points: Floats) -> Floats:
+        return inside.sample(points, extend=True)[:, 0].reshape(points.shape[:-1])
+
+    slope = normal_slope(c, inside.mesh, lagrange.gauss(degree)[0], np.inf)
     energies = (
         replace(term, edges=tuple(np.flatnonzero(np.isin(origin, term.edges)).tolist()))
         for term in whole.energies
@@ -82,4 +98,5 @@ def _walls(whole: WallData, origin: Ints, inside: CellFields) -> WallData:
         is_cut | whole.anchored[origin],
         np.where(is_cut, 0.0, whole.hardness[origin]),
         tuple(term for term in energies if term.edges),
+        np.where(is_cut[:, None], slope, np.nan),
     )

@@ -65,9 +65,11 @@ from scipy.sparse.linalg import spsolve
 import fesmectic.fe
 from firedrake.petsc import PETSc
 from fesmectic.fe.cholesky import Cholesky, cholesky
+from fesmectic.fe.interface import DenseInterface, SparseInterface
 from fesmectic.fe.mumps import destroy, is_factored
 
-for seed, size in enumerate([1, 2, 5, 17, 64, 301]):
+for seed, size in enumerate([1, 2, 5, 17, 64, 301] * 2):
+    fesmectic.fe.cholesky.interface_system = DenseInterface if seed < 6 else SparseInterface
     generator = np.random.default_rng(seed)
     part = sparse.random_array((size, size), density=min(1, 2 / size), rng=generator)
     matrix = (part @ part.T + 0.1 * sparse.eye_array(size)).tocsr().sorted_indices()

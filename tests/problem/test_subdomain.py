@@ -12,17 +12,15 @@ from fesmectic.problem.subdomain import CUT, restricted
 from fesmectic.running.simulation import discretise
 from fesmectic.solvers.snapshot import Snapshot
 from fesmectic.solvers.time_loop import march
-from fesmectic.studies.search.patches import Improvement, pasted
+from fesmectic.studies.search.patches import Improvement, _first, pasted
 
 pytestmark = pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 
 
-@pytest.mark.parametrize(("outer", "tolerance"), [(fs.Tangential(), 0.02), (fs.Hard(), 0.15)])
-def test_a_perturbed_patch_of_a_minimum_relaxes_back_to_it(tmp_path, outer, tolerance):
-    """The patch meets both walls of a nematic ring, and its disk reaches across the hole.
-
-    Beside a hard wall c has a steep slope, which the cut does not hold, so the error is larger.
-    """
+@pytest.mark.parametrize("outer", [fs.Tangential(), fs.Hard()])
+def test_a_perturbed_patch_of_a_minimum_relaxes_back_to_it(tmp_path, outer):
+    """The patch meets both walls of a nematic ring, and its disk reaches across the hole."""
+    tolerance = 0.01
     case = fs.Case(
         model={"concentration": 8},
         domain=fs.Annulus(inner_radius=0.8, outer_radius=2.8),
@@ -50,3 +48,24 @@ def test_a_perturbed_patch_of_a_minimum_relaxes_back_to_it(tmp_path, outer, tole
     assert np.abs(found.sample(points[:3]) - state.sample(points[:3])).max() < tolerance
     assert np.abs(values - state.sample(points)).max() < tolerance
     assert np.abs(perturbed(points) - state.sample(points)).max() > 0.5
+
+
+def test_layers_that_cross_the_cut_stay_where_they_are(tmp_path):
+    """If ∂n c were free on the cut, they would slide by a good part of their thickness."""
+    case = fs.Case(
+        domain=fs.Disk(radius="2.5d"),
+        space={"degree": 4, "mesh_size": "0.45d"},
+        walls={"all": fs.Tangential()},
+        time={"end": "steady", "saddle": "ignore"},
+        output={"picture": False, "paraview": False},
+    )
+    result = fs.run(case, tmp_path, progress=False)
+    state = result.state.fields
+    patch = restricted(result._problem, state, np.array([0.4, 0.2]), 1.6)
+    with closing(discretise(case, patch, Serial())) as space:
+        first = _first(space, lambda points: state.sample(points, extend=True))
+        *_, last = march(space, first, case.time)
+        found = space.fields(last.u)
+    points = found.quadrature()[0]
+    assert np.ptp(found.values[..., 0]) > 30
+    assert np.abs(found.sample(points) - state.sample(points)).max() < 0.5

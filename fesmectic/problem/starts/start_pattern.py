@@ -43,7 +43,7 @@ def start_from_table(table: Start, problem: Problem, earlier: Fields | None) -> 
     start = StartPattern(table, problem.mesh, evaluator, earlier)
     return StartData(
         values=lambda points: start.perturbed(periodic.wrapped(problem.mesh, points)),
-        wall_slope=lambda parameters: _normal_slope(start.c, problem.mesh, parameters, start.scale),
+        wall_slope=lambda parameters: normal_slope(start.c, problem.mesh, parameters, start.scale),
         earlier=None if table.perturbation else earlier,
     )
 
@@ -173,7 +173,7 @@ def _check_same_container(mesh: PlaneMesh, earlier: Fields) -> None:
         )
 
 
-def _normal_slope(
+def normal_slope(
     c: Callable[[Floats], Floats], mesh: PlaneMesh, parameters: Floats, scale: float
 ) -> Floats:
     """Return ∂n c at `parameters` along each boundary edge, by one-sided differences from inside.

@@ -26,6 +26,8 @@ class WallData:
     anchored  whether c is fixed. If it is not, ∂n c = 0 and the edge's `values` are unused.
     hardness  the strength of a hard wall, and 0 on any other
     energies  the surface densities that the user gave
+    slope     shape (edges, degree): ∂n c at the Gauss points where that is fixed as well as c, and
+              nan elsewhere. Only a subdomain has it, and that is never stored.
     """
 
     values: Floats
@@ -33,6 +35,13 @@ class WallData:
     anchored: Bools
     hardness: Floats
     energies: tuple[WallEnergy, ...] = ()
+    slope: Floats | None = None
+
+    def fixed_slope(self) -> Floats:
+        """Return ∂n c at each edge's Gauss points, with nan wherever it is an unknown."""
+        if self.slope is not None:
+            return np.where(self.anchored[:, None], self.slope, 0.0)
+        return np.where(self.anchored[:, None], np.nan, np.zeros(self.values.shape[1] - 1))
 
     @property
     def has_weak_anchoring(self) -> bool:

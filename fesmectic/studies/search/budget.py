@@ -26,7 +26,7 @@ class BudgetOptions:
     states_wanted: int = 8
     """Within those bounds, ranking gets the time that so many states are forecast to need."""
 
-    starts_per_state: float = 5.0
+    starts_per_state: float = 3.5
     """Ranking one state is forecast to cost as much as relaxing so many starts, since it works in
     spaces with several times the unknowns. Setting those spaces up counts as one more state."""
 

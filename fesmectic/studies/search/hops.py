@@ -26,7 +26,7 @@ from fesmectic.solvers.snapshot import Snapshot
 from fesmectic.studies.member import Member
 from fesmectic.studies.search import moves, patches
 from fesmectic.studies.search.minima import FoundMinimum, SearchMinima
-from fesmectic.studies.search.moves import LOCAL_MOVES, Moves, image, sample_points
+from fesmectic.studies.search.moves import Moves, image, sample_points
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ class HopOptions:
     )  # fmt: skip
     """How often each move is tried. benchmarks/trial.py counts what each one finds."""
 
-    patch_weight: int = 36
-    """In a large container patch hops replace the local moves, and are tried so often. The moves
-    that change the whole pattern are still needed, but each of them costs a whole solve."""
+    patch_weight: int = 24
+    """How often a patch hop is tried in a large container. It is divided by one more than the
+    number that have gained nothing from that minimum, since most low minima have no local flaw."""
 
     patch_from_lowest: float = 0.7
-    """The chance that a patch hop begins from the lowest minimum, so that gains pile up there."""
+    """The chance, divided likewise, that it begins from the lowest, so that gains pile up there."""
 
     rank_scale: int = 4
     """So many places further down the ranking, a minimum is e times less likely to be hopped from.
@@ -83,16 +83,23 @@ def random_hop(
 ) -> Hop | None:
     """Draw the hop with this number: a move, and a low minimum that has seldom been hopped from.
 
-    A patch hop does its small solves here, calling `poll` meanwhile. It is None if none gained.
+    A patch hop does its small solves here, calling `poll` meanwhile. It is None if they gave nothing.
     Otherwise it calls `refresh`, which adds to `known` what other ranks have found since.
     """
     problem, rng = known.problem, np.random.default_rng([case.start.seed, number])
-    weights = _move_weights(problem)
-    move = list(weights)[_draw(rng, list(weights.values()))] if known.minima else "fresh"
-    minima = [] if move == "fresh" else _parent_and_donors(known, rng)
+    minima = _parent_and_donors(known, rng) if known.minima else []
+    move = "fresh"
+    if minima:
+        lowest = known.ranked()[0]
+        from_lowest = OPTIONS.patch_from_lowest / (1 + lowest.state.vain_patch_hops)
+        parent = lowest if rng.random() < from_lowest else minima[0]
+        weights = _move_weights(problem, parent.state.vain_patch_hops)
+        move = list(weights)[_draw(rng, list(weights.values()))]
+    if move == "fresh":
+        minima = []
     if move == "patch":
-        parent = known.ranked()[0] if rng.random() < OPTIONS.patch_from_lowest else minima[0]
         gains = patches.improve_patches(case, known, parent.state.orbit.fields, rng, poll)
+        parent.state.vain_patch_hops += not any(patch.gain > 0 for patch in gains)
         if not gains:
             return None
         refresh()
@@ -103,12 +110,11 @@ def random_hop(
     return Hop(move, minima[0].state.source if minima else None, partial(maker.start, move))
 
 
-def _move_weights(problem: Problem) -> dict[str, int]:
+def _move_weights(problem: Problem, vain_patch_hops: int) -> dict[str, float]:
     """Return the weights of the moves that have a use in this problem."""
-    weights = OPTIONS.move_weights
+    weights = dict[str, float](OPTIONS.move_weights)
     if patches.suits_patches(problem):
-        whole = {move: weight for move, weight in weights.items() if move not in LOCAL_MOVES}
-        return whole | {"patch": OPTIONS.patch_weight}
+        return weights | {"patch": OPTIONS.patch_weight / (1 + vain_patch_hops)}
     is_layered = problem.model.ideal_layer.period is not None
     return {move: w for move, w in weights.items() if is_layered or move not in _NEEDING_LAYERS}
 

@@ -34,6 +34,8 @@ class FoundState:
     nearest  its distance from the nearest minimum added before it; None for the first
     family   the source of the first minimum of its family
     members  every member that reached it, each with its distance from the source
+
+    `vain_patch_hops` counts this rank's patch hops from it that gained nothing.
     """
 
     source: Member
@@ -41,6 +43,7 @@ class FoundState:
     family: Member
     nearest: float | None = None
     members: dict[Member, float] = field(default_factory=dict)
+    vain_patch_hops: int = 0
 
 
 FoundMinimum = Minimum[FoundState]

@@ -16,7 +16,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +46,8 @@ class PatchOptions:
     radius: float = 3.0
     """The radius of a patch. A larger one lets more layers adjust, and costs by its area."""
 
-    move_radius: tuple[float, float] = (1.2, 2.2)
-    """The range of radii of the region that a move changes. It must stay clear of the cut edge."""
+    move_radius: tuple[float, float] = (1.5, 2.7)
+    """The range of radii of the region that a move changes. Most smaller moves heal."""
 
     min_container: float = 2.5
     """Patches are used if the container has so many times their area. Else they save too little."""
@@ -68,11 +68,15 @@ class PatchOptions:
     min_gain: float = 4e-3
     """A smaller gain may only be the error of those rough solves."""
 
+    max_loss: float = 0.05
+    """If no patch gained, one that changed and lost less than this is tried all the same, since
+    the layers around it could not yet make room for it."""
+
     seam: tuple[float, float] = (0.3, 0.9)
     """Between these distances from the cut edge, the pasted patch's weight rises from 0 to 1."""
 
     unchanged_within: float = 0.1
-    """A minimum is unchanged in a patch if it differs there by less than this fraction of c0."""
+    """A state is unchanged in a patch if it differs there by less than this fraction of c0."""
 
 
 OPTIONS = PatchOptions()
@@ -101,9 +105,12 @@ def improve_patches(
     rng: np.random.Generator,
     poll: Callable[[], None],
 ) -> list[Improvement]:
-    """Try moves in a few patches of `state`, and return those that gained and do not overlap."""
+    """Try moves in a few patches of `state`, and return those that gained and do not overlap.
+
+    If there is none, return the one that lost least, if that was little.
+    """
     problem, improvements, centres = known.problem, list[Improvement](), list[complex]()
-    layer = problem.model.layer_scale or 1.0
+    layer, near_misses = problem.model.layer_scale or 1.0, list[Improvement]()
     maker = Moves([state], problem, known.symmetry, rng)
     for _ in range(OPTIONS.patches):
         centre = maker.disordered_point(avoiding=centres, by=2 * OPTIONS.radius * layer)
@@ -118,29 +125,39 @@ def improve_patches(
                 radii = layer * rng.uniform(*OPTIONS.move_radius, OPTIONS.trials)
                 starts = [maker.start(m, centre, r) for m, r in zip(moves, radii, strict=True)]
                 best = _best_of(starts, state, discretisation)
-            if best.gain > OPTIONS.min_gain * _energy_scale(problem):
+            if best and best.gain > OPTIONS.min_gain * _energy_scale(problem):
                 improvements.append(best)
                 centres.append(centre)
-    return improvements
+            elif best and best.gain > -OPTIONS.max_loss * _energy_scale(problem):
+                near_misses.append(best)
+    return improvements or sorted(near_misses, key=lambda miss: miss.gain)[-1:]
 
 
-def _best_of(starts: Sequence[StartData], state: Fields, patch: Discretisation) -> Improvement:
-    """Relax each start in the patch, and return the lowest.
+def _best_of(
+    starts: Sequence[StartData], state: Fields, patch: Discretisation
+) -> Improvement | None:
+    """Relax each start in the patch, and return the lowest, unless they all healed.
 
-    The gain is measured from `state` relaxed in the same patch, so the cut edge's error cancels.
+    The gain is measured from `state` relaxed in the same patch, so that their errors cancel.
     """
-    before = _relaxed(patch, lambda points: state.sample(points, extend=True), near_a_minimum)
-    trials = (_relaxed(patch, start.values, far_from_a_minimum) for start in starts)
-    best = min(trials, key=lambda trial: trial.energy)
-    return Improvement(patch.fields(best.u), before.energy - best.energy)
+    before = near_a_minimum(_first(patch, lambda points: state.sample(points, extend=True)))
+    trials = (_relaxed(patch, far_from_a_minimum(_first(patch, start.values))) for start in starts)
+    # A move that healed can still seem to gain, since the rough solves stop at different points.
+    allowed = OPTIONS.unchanged_within * patch.problem.concentration * np.sqrt(patch.area)
+    changed = (trial for trial in trials if patch.norm(trial.u - before.u) > allowed)
+    if (best := min(changed, key=lambda trial: trial.energy, default=None)) is None:
+        return None
+    return Improvement(patch.fields(best.u), _relaxed(patch, before).energy - best.energy)
 
 
-def _relaxed(
-    patch: Discretisation, values: Callable[[Floats], Floats], stage: Callable[[Snapshot], Snapshot]
-) -> Snapshot:
-    """Minimise roughly in the patch, from the fields that `values` gives at any points."""
+def _first(patch: Discretisation, values: Callable[[Floats], Floats]) -> Snapshot:
+    """Return the first snapshot in the patch, of the fields that `values` gives at any points."""
     u = patch.first_state(_start(patch.problem, values))
-    now = stage(Snapshot.first(u, patch.energy(u)))
+    return Snapshot.first(u, patch.energy(u))
+
+
+def _relaxed(patch: Discretisation, now: Snapshot) -> Snapshot:
+    """Minimise roughly in the patch."""
     tolerance = OPTIONS.tolerance * _energy_scale(patch.problem)
     for after in march(patch, now, Time(end="steady")):
         is_under_own_barrier = now.stage in (Stage.FINAL, Stage.LOCAL)
@@ -185,7 +202,7 @@ def pasted(problem: Problem, state: Fields, improvements: Sequence[Improvement])
             blend[inside] += np.sin(np.pi / 2 * rise) ** 2 * (new[inside] - blend[inside])
         return blend
 
-    return _start(problem, values)
+    return replace(_start(problem, values), wall_slope=lambda t: state.wall_slope)
 
 
 def _start(problem: Problem, values: Callable[[Floats], Floats]) -> StartData:
