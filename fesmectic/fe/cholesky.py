@@ -17,6 +17,7 @@ import re
 import weakref
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 import petsctools
@@ -34,7 +35,7 @@ from fesmectic.parallel import on_all
 _NOT_DEFINITE, _NO_MEMORY, _INTEGER_OVERFLOW = 1, -2, -3
 """CHOLMOD's statuses."""
 
-_C_TYPES = {np.float32: "float", np.float64: "double"}
+_C_TYPES: dict[Any, str] = {np.float32: "float", np.float64: "double"}
 
 
 def compiler_flags(text: str) -> list[str]:
@@ -107,7 +108,7 @@ class SymbolicFactor:
         _library()("reorder", self.size, *own, place, new_starts, new_rows, self.entry_places)
         self.pattern = new_starts[:-1], new_rows
 
-    def _order(self, starts: Ints, columns: Ints, is_shared: Bools) -> Ints:
+    def _order(self, starts: Ints, columns: Ints, is_shared: Bools) -> np.ndarray:
         """Analyse this rank's pattern, and return its elimination order, the interface last."""
         order = np.argsort(is_shared, kind="stable").astype(np.int32)
         if 0 < self.interior < self.size:
@@ -122,7 +123,7 @@ class SymbolicFactor:
         self._analyse(starts, columns, order)
         return order
 
-    def _analyse(self, starts: Ints, columns: Ints, order: Ints) -> Callable[[], object]:
+    def _analyse(self, starts: Ints, columns: Ints, order: np.ndarray) -> Callable[[], object]:
         """Set `handle` and `sizes` by `analyse` of cholesky.c. Return what releases the handle."""
         library, self.sizes = _library(), np.zeros(3, np.int64)
         self.handle = np.zeros(int(library("symbolic_bytes")), np.uint8)
@@ -220,7 +221,7 @@ class Cholesky:
 
     def _allocate(self) -> None:
         """Make room for the packed factor, and for CHOLMOD's. Only pages in use take memory."""
-        unpacked, packed, head_start = self._symbolic.sizes
+        unpacked, packed, head_start = self._symbolic.sizes.tolist()
         if self._in_place:
             self._workspace = _Workspace()
             room = self._workspace.at_least(head_start + unpacked)
@@ -241,7 +242,7 @@ class Cholesky:
         schur = np.zeros((len(symbolic.local_interface),) * 2)
         handle = ctypes.c_void_p(_readable(matrix).handle)
         _checked(library("gather", handle, symbolic.entry_places, values))
-        unpacked, _, head_start = symbolic.sizes
+        unpacked, _, head_start = symbolic.sizes.tolist()
         skipped = head_start if self._in_place else 0
         scratch = self._workspace.at_least(skipped + unpacked).view(computed)[skipped:]
         arrays = values, scratch, self._tiles, schur

@@ -2,7 +2,8 @@
 
 The subdomain keeps the container's own cells. Where it meets the container's walls it has their
 anchoring. Where it was cut out, c, ∂n c and Q are fixed at the state's values, and so is the mass
-within it. So a minimum of the whole problem is a minimum of this one too.
+within it. So a minimum of the whole problem is a minimum of this one too, but for the reach of
+any hard wall beyond the cut.
 """
 
 from __future__ import annotations

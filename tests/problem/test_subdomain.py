@@ -17,10 +17,12 @@ from fesmectic.studies.search.patches import Improvement, _first, pasted
 pytestmark = pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 
 
-@pytest.mark.parametrize("outer", [fs.Tangential(), fs.Hard()])
-def test_a_perturbed_patch_of_a_minimum_relaxes_back_to_it(tmp_path, outer):
-    """The patch meets both walls of a nematic ring, and its disk reaches across the hole."""
-    tolerance = 0.01
+@pytest.mark.parametrize(("outer", "tolerance"), [(fs.Tangential(), 0.01), (fs.Hard(), 0.08)])
+def test_a_perturbed_patch_of_a_minimum_relaxes_back_to_it(tmp_path, outer, tolerance):
+    """The patch meets both walls of a nematic ring, and its disk reaches across the hole.
+
+    It does not feel the hard wall just beyond its cut, so with that wall the error is larger.
+    """
     case = fs.Case(
         model={"concentration": 8},
         domain=fs.Annulus(inner_radius=0.8, outer_radius=2.8),

@@ -83,7 +83,7 @@ def random_hop(
 ) -> Hop | None:
     """Draw the hop with this number: a move, and a low minimum that has seldom been hopped from.
 
-    A patch hop does its small solves here, calling `poll` meanwhile. It is None if they gave nothing.
+    A patch hop does its small solves here, calling `poll` meanwhile. It is None if they fail.
     Otherwise it calls `refresh`, which adds to `known` what other ranks have found since.
     """
     problem, rng = known.problem, np.random.default_rng([case.start.seed, number])
