@@ -5,7 +5,7 @@ import sys
 from itertools import islice
 
 import numpy as np
-from common import interleaved, report, require
+from common import interleaved, report, require, timed
 from scaling import launched
 
 import fesmectic as fs
@@ -48,6 +48,23 @@ def factor():
     times = f"{seconds[0] / 3:.2f} s against {seconds[1] / 3:.2f} s"
     detail = f"{elements.unknowns:,} unknowns, one factorisation and {solves} solves: {times}"
     report("The packed factor against CHOLMOD through PETSc", seconds[1] / seconds[0], 1.5, detail)
+
+
+def unit_costs(result):
+    """Print the seconds of each operation of a steady solve, at a stored state of `DISK`."""
+    case = fs.with_keys(DISK, {"start": fs.Start(from_=result)})
+    step = next(fs.flow(case, end=1))
+    elements = step._discretisation
+    u, factor = elements.restore(step.state.fields), elements.quasi_newton.factor
+    force = elements.gradient(u)
+    operations = {
+        "a factorisation": lambda: factor.is_definite(u, 0.01),
+        "a gradient": lambda: elements.gradient(u.copy()),
+        "a solve": lambda: factor(force),
+        "a test of admissibility": lambda: elements.feasible_fraction(u, force),
+    }
+    for name, operation in operations.items():
+        print(f"    {name}: {min(timed(operation)[1] for _ in range(5)):.4f} s", flush=True)
 
 
 def _near_a_minimum():

@@ -11,6 +11,7 @@ from statistics import fmean, geometric_mean
 
 import psutil
 from common import report, require, unpacked
+from factor import unit_costs
 from scaling import ENVIRONMENT
 
 RELEASE = "5539ca9"
@@ -29,19 +30,19 @@ def _disk(layers):
     return f'shape = "disk"\nradius = "{layers / 2}d"'
 
 
-def _run(domain, start, *, cores=1, source=ROOT):
+def _run(domain, start, *, cores=1, source=ROOT, out="out"):
     """Return the summary of `fesmectic run`, with its seconds and its ranks' peak gigabytes."""
     text = f'[domain]\n{domain}\n[start]\n{start}\n[walls.all]\nanchoring = "tangential"\n'
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "case.toml").write_text(f'{text}[time]\nend = "steady"\n')
-        command = [sys.executable, "-m", "fesmectic", "run", "case.toml", "--out", "out", "--quiet"]
+        command = [sys.executable, "-m", "fesmectic", "run", "case.toml", "--out", out, "--quiet"]
         command += ["--cores", str(cores)] if source == ROOT else []
         environment, began = ENVIRONMENT | {"PYTHONPATH": str(source)}, time.perf_counter()
         with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE) as job:
             peak = _peak_bytes(job)
         seconds = time.perf_counter() - began
         require(job.returncode == 0, "a run failed")
-        summary = json.loads(Path(folder, "out/summary.json").read_text())
+        summary = json.loads(Path(folder, out, "summary.json").read_text())
     require(summary["stable"], "a run ended on a saddle")
     return summary | {"seconds": seconds, "gigabytes": peak / 1e9}
 
@@ -99,6 +100,20 @@ def layers():
                 )
     report("Steady states against release 0.2", geometric_mean(ratios), 3, "the geometric mean")
     report("Their energy above its", fmean(gaps), 0, "the mean", at_most=True)
+
+
+def limit():
+    """What the 12d disk would cost if its pattern, or the whole answer, were known beforehand."""
+    _warm()
+    with tempfile.TemporaryDirectory() as folder:
+        answer, rough = Path(folder, "answer"), Path(folder, "rough")
+        whole = _run(_disk(12), STARTS["random"], out=answer)
+        _run(_disk(12), f'from = "{answer}"\n[space]\ndegree = 4\nmesh_size = "0.5d"', out=rough)
+        print(f"The 12d disk from a random start: {_line(whole)}")
+        for name, start in (("its minimum at degree 4", rough), ("the answer itself", answer)):
+            run = _run(_disk(12), f'from = "{start}"')
+            print(f"    from {name}: {_line(run)}")
+        unit_costs(answer)
 
 
 def disk():

@@ -26,7 +26,7 @@ BENCHMARKS = {
         *(release, grid, troughs, accuracy, search, throughput, barrier, phases),
         small_steps,
         conserved,
-        *(scaling.ranks, scaling.whole, large.cores, large.layers, large.disk),
+        *(scaling.ranks, scaling.whole, large.cores, large.layers, large.disk, large.limit),
         *(factor.factor, factor.steady_iterations),
         *(scaling.area, scaling.iterations, scaling.waiting),
     )

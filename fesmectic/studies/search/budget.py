@@ -20,6 +20,9 @@ class BudgetOptions:
     usable_fraction: float = 0.95
     """The rest is for starting and ending the program, which the search cannot time."""
 
+    grace_fraction: float = 0.08
+    """A state that will be listed may overrun its deadline by this fraction, to get its error."""
+
     ranking_fractions: tuple[float, float] = (0.3, 0.5)
     """The least and the greatest fraction of a round that is kept for ranking."""
 
@@ -59,6 +62,7 @@ class Budget:
     end          when the whole command is to end
     rounds_end   when hopping and ranking are to end
     joining_end  when the search for saddles is to end
+    grace        the seconds by which a listed state's error estimate may pass a deadline
     """
 
     def __init__(self, minutes: float | None, barriers: bool, ranks: int) -> None:
@@ -70,6 +74,7 @@ class Budget:
         )
         self.is_limited, self.end = minutes is not None, began + self._seconds
         self.rounds_end = began + fraction * self._seconds
+        self.grace = OPTIONS.grace_fraction * self._seconds
         self.joining_end = self.rounds_end + OPTIONS.joining_fraction * self._seconds
 
     @property

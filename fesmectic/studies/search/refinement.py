@@ -17,7 +17,6 @@ energy, or null if that could not be found, and "doubt" is a warning or null.
 
 from __future__ import annotations
 
-import math
 import shutil
 import time
 from collections.abc import Callable, Sequence
@@ -113,6 +112,7 @@ class LevelWork:
         self._runner = SearchRunner(known, self._is_late)
         self._estimator = ErrorEstimator(level.case, level.problem, Serial(), self._poll)
         self._unrelaxed: list[Member] = []
+        self._listed: set[Member] = set()
         self._seconds_per_estimate = 0.0
 
     def run(self, bar: Progress) -> None:
@@ -148,11 +148,13 @@ class LevelWork:
         with_errors = [o["energy"] for o in outcomes.values() if CORRECTION in o]
         self._end = self._budget.ranking_end(self._deadline, len(with_errors) + 1)
         relaxations = [] if self._is_late() else [(self._relax, m) for m in self._to_relax()]
+        # The lowest minimum will be listed, and so will any below one that has its error.
+        lowest = min((outcome["energy"] for outcome in outcomes.values()), default=0.0)
+        highest_listed = max(with_errors, default=lowest)
+        self._listed = {m for m, outcome in outcomes.items() if outcome["energy"] <= highest_listed}
         estimates = [(self._estimate, member) for member in self._to_estimate(outcomes)]
-        # A minimum below one that has its error will be listed, so its own error cannot wait.
-        highest_listed = max(with_errors, default=-math.inf)
-        is_below = (outcomes[member]["energy"] < highest_listed for _, member in estimates)
-        is_urgent = self._budget.is_limited and any(is_below)
+        is_owed = any(member in self._listed for _, member in estimates)
+        is_urgent = self._budget.is_limited and bool(with_errors) and is_owed
         is_time_for_errors = is_urgent or time.monotonic() > self._relaxing_end
         for job, member in (
             estimates + relaxations if is_time_for_errors else relaxations + estimates
@@ -179,17 +181,24 @@ class LevelWork:
 
     def _to_estimate(self, outcomes: dict[Member, Outcome]) -> list[Member]:
         """List the members that lack an error, lowest first, if there is time for one more."""
-        is_too_late = time.monotonic() + self._seconds_per_estimate > self._end
-        if is_too_late or any(misses_accuracy(o, self._accuracy) for o in outcomes.values()):
+        if any(misses_accuracy(o, self._accuracy) for o in outcomes.values()):
             return []
         names: set[str | None] = {member.name for member in outcomes}
+        done_by = time.monotonic() + self._seconds_per_estimate
         return [
-            m for m, o in outcomes.items() if CORRECTION not in o and copied_from(o) not in names
+            m
+            for m, o in outcomes.items()
+            if CORRECTION not in o and copied_from(o) not in names and done_by <= self._end_for(m)
         ]
 
+    def _end_for(self, member: Member) -> float:
+        """Return when the estimate of this member's error must end."""
+        return self._end + (self._budget.grace if member in self._listed else 0.0)
+
     def _is_late(self) -> bool:
-        """Return whether the time is up. It never is until one minimum is on this level."""
-        return time.monotonic() > self._end and bool(lowest_first(self._level.members()))
+        """Return whether one more minimum could get no error in time. The first always can."""
+        is_late = time.monotonic() + self._seconds_per_estimate > self._end
+        return is_late and bool(lowest_first(self._level.members()))
 
     def _poll(self) -> None:
         self._stop.poll()
@@ -209,6 +218,7 @@ class LevelWork:
     def _estimate(self, member: Member) -> None:
         """Estimate a member's error, and add it to its outcome."""
         self._runner.close()  # to make room in memory for the refined space
+        self._end = self._end_for(member)
         state, began = Result(member.folder).state, time.monotonic()
         with suppress(OutOfTime):
             found = self._estimator.estimate(state.fields, state.energy)
