@@ -7,7 +7,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
-from statistics import fmean, geometric_mean
+from statistics import fmean, geometric_mean, stdev
 
 import psutil
 from common import report, require, unpacked
@@ -100,6 +100,19 @@ def layers():
                 )
     report("Steady states against release 0.2", geometric_mean(ratios), 3, "the geometric mean")
     report("Their energy above its", fmean(gaps), 0, "the mean", at_most=True)
+
+
+def seeds(count=8):
+    """Which minimum a random start reaches is a lottery, so only a mean can compare two solvers."""
+    gaps = []
+    with unpacked(RELEASE) as source:
+        for seed in range(1, count + 1):
+            start = f'angle = "random"\nseed = {seed}'
+            ours, theirs = (_run(_disk(12), start, source=path) for path in (ROOT, source))
+            gaps.append(ours["energy"] - theirs["energy"])
+            print(f"    seed {seed}: {_line(ours)}; against {_line(theirs)}", flush=True)
+    detail = f"the mean over {count} seeds, with a standard error of {stdev(gaps) / count**0.5:.2g}"
+    report("The 12d disk's energy above release 0.2's", fmean(gaps), 0, detail, at_most=True)
 
 
 def limit():

@@ -26,7 +26,8 @@ BENCHMARKS = {
         *(release, grid, troughs, accuracy, search, throughput, barrier, phases),
         small_steps,
         conserved,
-        *(scaling.ranks, scaling.whole, large.cores, large.layers, large.disk, large.limit),
+        *(scaling.ranks, scaling.whole, large.cores, large.layers, large.seeds),
+        *(large.disk, large.limit),
         *(factor.factor, factor.steady_iterations),
         *(scaling.area, scaling.iterations, scaling.waiting),
     )

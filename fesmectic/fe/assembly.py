@@ -12,15 +12,23 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from firedrake.assemble import ParloopBuilder
+import ufl
+from firedrake.assemble import ParloopBuilder, assemble
 from firedrake.petsc import PETSc
-from firedrake.tsfc_interface import compile_form, gather_integer_subdomain_ids
+from firedrake.tsfc_interface import compile_form
 from pyop2 import op2
 from scipy import sparse
-from ufl import Form
 
 from fesmectic.arrays import Floats, Ints
 from fesmectic.fe.spaces import Spaces
+
+
+class _Array(op2.Dat):
+    """A Dat that counts no versions. Counting would allocate a PETSc vector of the same size, which
+    the mesh would keep for good."""
+
+    def increment_dat_version(self) -> None:
+        pass
 
 
 class _ElementMatrices:
@@ -32,48 +40,45 @@ class _ElementMatrices:
 
     def __init__(self, loop: op2.Parloop, numbers: Sequence[Ints]) -> None:
         self._loop, owned = loop, loop.iterset.size
-        is_subset = isinstance(loop.iterset, op2.Subset)
-        self._entities = loop.iterset.superset if is_subset else loop.iterset
-        self._chosen = loop.iterset.indices[:owned] if is_subset else slice(owned)
-        nodes = (to_nodes.values_with_halo[self._chosen] for to_nodes in loop.arguments[0].maps)
+        nodes = (to_nodes.values_with_halo[:owned] for to_nodes in loop.arguments[0].maps)
         self.rows, self.columns = (
             field[own].reshape(owned, own.shape[1] * field.shape[1])
             for field, own in zip(numbers, nodes, strict=True)
         )
 
-    def values(self) -> Floats:
-        """Return the element matrices, each as one row."""
+    def add_to(self, matrix: PETSc.Mat) -> None:
+        """Compute the element matrices, and add them to the matrix. Collective."""
         loop, shape = self._loop, (self.rows.shape[1] * self.columns.shape[1],)
-        out = op2.Dat(op2.DataSet(self._entities, shape))
-        kernel = op2.GlobalKernel(
-            loop.local_kernel,
-            [op2.DatKernelArg(shape), *loop.global_kernel.arguments[1:]],
-            subset=self._entities is not loop.iterset,
-        )
+        out = _Array(op2.DataSet(loop.iterset, shape))
+        arguments = [op2.DatKernelArg(shape), *loop.global_kernel.arguments[1:]]
+        kernel = op2.GlobalKernel(loop.local_kernel, arguments)
         op2.Parloop(kernel, loop.iterset, [op2.DatParloopArg(out), *loop.arguments[1:]])()
-        return out.data_ro.reshape(-1, *shape)[self._chosen]
+        if len(values := out.data_ro.reshape(-1, *shape)):
+            matrix.setValuesRCV(self.rows, self.columns, values, addv=True)
 
 
-def assemble_matrix(form: Form, spaces: Spaces, upper_half: bool) -> PETSc.Mat:
+def assemble_matrix(form: ufl.Form, spaces: Spaces, upper_half: bool) -> PETSc.Mat:
     """Return the matrix of a symmetric bilinear form on the unknowns. Collective.
 
-    With `upper_half` only that triangle is stored, in PETSc's SBAIJ format. That halves the memory,
-    but few of PETSc's own preconditioners can use it.
+    Its integrals must be over all the cells, or all the inner or outer facets. With
+    `upper_half` only that triangle is stored, in PETSc's SBAIJ format. That halves the memory, but
+    few of PETSc's own preconditioners can use it.
     """
-    kernels, numbers, blocks = compile_form(form, "form"), spaces.field_numbers(), []
-    placeholder = op2.Global(1, 0.0, float, comm=spaces.comm)
-    for kernel in kernels:
-        of_block = [other for other in kernels if other.indices == kernel.indices]
-        named = gather_integer_subdomain_ids(of_block)[kernel.kinfo.domain_number]
-        for subdomain in kernel.kinfo.subdomain_id:
-            loop = ParloopBuilder(form, (), kernel, subdomain, named, False).build(placeholder)
-            blocks.append(_ElementMatrices(loop, [numbers[field] for field in kernel.indices]))
+    # A user's density may hold an interpolation, which the form compiler cannot take.
+    if interpolations := form.base_form_operators():
+        form = ufl.replace(form, {part: assemble(part) for part in interpolations})
+    numbers, placeholder = spaces.field_numbers(), op2.Global(1, 0.0, float, comm=spaces.comm)
+    blocks = [
+        _ElementMatrices(
+            ParloopBuilder(form, (), kernel, "otherwise", {}, False).build(placeholder),
+            [numbers[field] for field in kernel.indices],
+        )
+        for kernel in compile_form(form, "form")
+    ]
     pattern = _owned_pattern(blocks, spaces, upper_half)
     matrix = _matrix(pattern.indptr, pattern.indices, np.zeros(pattern.nnz), spaces, upper_half)
     for block in blocks:
-        values = block.values()
-        if len(values):
-            matrix.setValuesRCV(block.rows, block.columns, values, addv=True)
+        block.add_to(matrix)
     matrix.assemble()
     return matrix
 
