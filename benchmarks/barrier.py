@@ -1,8 +1,9 @@
-"""A barrier on the 4d square, against steady solves there and against ASE's elastic band."""
+"""A barrier on the 4d square, against steady solves and ASE's elastic band; and a disk's graph."""
 
 import tempfile
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -167,3 +168,23 @@ def barrier():
 
 if __name__ == "__main__":
     barrier()
+
+
+def disk_barriers():
+    """Joins the states of a disk 6d across, whose hard walls give it several families of layers."""
+    case = fs.Case(domain=fs.Disk(radius="3d"), walls={"all": fs.Hard()})
+    with tempfile.TemporaryDirectory() as name:
+        explore = partial(fs.explore, case, Path(name) / "disk", progress=False)
+        _, searching, _ = _cost(explore)
+        found, joining, factors = _cost(lambda: explore(barriers=True, resume=True))
+        lowest = found.rows[1:5]
+        joined = [row for row in lowest if row["folder"] not in found.apart]
+        known = [row for row in joined if row["escape_error"] is not None]
+    require(len(known) == 4, "the five lowest states are not all joined, with error bars")
+    escapes = ", ".join(f"{row['escape']:.4f} ± {row['escape_error']:.2g}" for row in lowest)
+    detail = (
+        f"states 2 to 5 escape over {escapes}, and {len(found.apart)} of {len(found.rows)} are "
+        f"apart, in {joining:.0f} CPU s and {factors} factorisations; the search took "
+        f"{searching:.0f} s"
+    )
+    report("Joining a disk's states, in searches", joining / searching, 5, detail, at_most=True)

@@ -8,7 +8,7 @@ import large
 import pairs
 import scaling
 from accuracy import accuracy
-from barrier import barrier
+from barrier import barrier, disk_barriers
 from conserved import conserved
 from grid import grid
 from phases import phases
@@ -23,7 +23,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(pairs.smooth, pairs.smectic, pairs.term, pairs.reference, pairs.steady, pairs.adaptive),
-        *(release, grid, troughs, accuracy, search, throughput, barrier, phases),
+        *(release, grid, troughs, accuracy, search, throughput, barrier, disk_barriers, phases),
         small_steps,
         conserved,
         *(scaling.ranks, scaling.whole, large.cores, large.layers, large.seeds),

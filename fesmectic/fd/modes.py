@@ -38,6 +38,11 @@ class GridHessianInverse:
         corners = len(flow.grid.corner_slopes) if shift < 0 else 0
         self.index = self._factor.negative_directions() - corners
 
+    def is_definite(self, u: Floats, shift: float) -> bool:
+        """Factor the shifted Hessian at u, and return whether it is positive definite."""
+        self.factor(u, shift)
+        return not self.index
+
     def __call__(self, force: Floats) -> Floats:
         v, corners = self._factor.solve(force), self._flow.grid.corner_slopes
         # A state is orthogonal to a corner's zero mode if its two slopes there are equal.

@@ -199,6 +199,12 @@ class HessianInverse(Protocol):
     def factor(self, u: Floats, shift: float) -> None:
         """Factor again, to become the inverse at another state and shift, which may be negative."""
 
+    def is_definite(self, u: Floats, shift: float) -> bool:
+        """Factor again if that gives a definite inverse, and return whether it does.
+
+        It may be quicker than `factor`. If it returns false, the inverse is not to be applied.
+        """
+
     def largest(self, count: int, known: Sequence[Floats]) -> tuple[Floats, list[Floats]]:
         """Return the `count` largest eigenvalues of this inverse times the metric, and their modes.
 

@@ -8,10 +8,9 @@ stays in the basin in which it began. See Nocedal and Wright, Numerical Optimiza
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TypeVar
 
 from fesmectic.arrays import Floats
 from fesmectic.line_search import LineSearchOptions, Trial, backtrack
@@ -25,8 +24,6 @@ from fesmectic.solvers.saddles.surface import (
     displaced,
 )
 from fesmectic.solvers.shift import ShiftOptions, definite_shift
-
-Restricted = TypeVar("Restricted", bound=InverseOperator)
 
 
 @dataclass(frozen=True)
@@ -102,29 +99,52 @@ class LocalMinimiser(ExitStack):
             self._factor.factor(u, shift)
         return self._factor
 
-    def preconditioner(
-        self, u: Floats, restrict: Callable[[InverseOperator], Restricted], reuse_within: float = 0
-    ) -> Restricted:
-        """Return `restrict(K⁻¹)` at u, with a shift that makes it positive definite.
-
-        The last factorisation serves again if it was made less than `reuse_within` from u.
-        """
-        if reuse_within and self._factor and self.norm(u - self._factored_at) < reuse_within:
-            restricted = restrict(self._factor)
-            if restricted.index == 0:
-                return restricted
-        if self._may_lower_shift:
-            self.shift = max(self.shift / OPTIONS.shift.growth, NEUTRAL_RATE)
+    def preconditioner(self, u: Floats) -> InverseOperator:
+        """Return K⁻¹ at u, with a shift that makes it positive definite."""
 
         def is_definite(shift: float) -> bool:
-            nonlocal restricted
-            inverse = self.factor(u, shift)
-            # A hyperplane removes at most one negative direction.
-            return inverse.index <= 1 and (restricted := restrict(inverse)).index == 0
+            if self._factor is None:
+                return self.factor(u, shift).index == 0
+            return self._factor.is_definite(u, shift)
 
+        self._choose_shift(is_definite)
+        assert self._factor is not None
+        return self._factor
+
+    def restricted_preconditioner(
+        self,
+        u: Floats,
+        restrict: Callable[[InverseOperator], HyperplaneInverse],
+        held: Sequence[Floats] = (),
+        reuse_within: float = 0,
+    ) -> HyperplaneInverse:
+        """Return `restrict(K⁻¹)` at u, with a shift that makes it positive definite.
+
+        Its steps are also orthogonal to the `held` modes. The last factorisation serves again if it
+        was made less than `reuse_within` from u.
+        """
+        planes: list[HyperplaneInverse] = []
+
+        def is_definite(inverse: InverseOperator) -> bool:
+            # A hyperplane removes at most one negative direction.
+            if inverse.index > 1 + len(held):
+                return False
+            for mode in held:
+                inverse = HyperplaneInverse(self.norm, inverse, self.norm.dual(mode))
+            planes.append(restrict(inverse))
+            return planes[-1].index == 0
+
+        is_near = reuse_within and self._factor and self.norm(u - self._factored_at) < reuse_within
+        if not (is_near and self._factor and is_definite(self._factor)):
+            self._choose_shift(lambda shift: is_definite(self.factor(u, shift)))
+        return planes[-1]
+
+    def _choose_shift(self, is_definite: Callable[[float], bool]) -> None:
+        """Lower the shift if the last steps allow that, and raise it until `is_definite(shift)`."""
+        if self._may_lower_shift:
+            self.shift = max(self.shift / OPTIONS.shift.growth, NEUTRAL_RATE)
         tried_first, self.shift = self.shift, definite_shift(is_definite, self.shift, OPTIONS.shift)
         self._may_lower_shift = self.shift == tried_first
-        return restricted
 
     def minimise(
         self, start: Configuration, preconditioner: InverseOperator, iterations: int, radius: float

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fesmectic.arrays import Floats
@@ -182,7 +183,8 @@ def shortest_path(costs: Floats, start: int, goals: Collection[int]) -> list[int
 
     `costs[i, j]` is the positive cost of the edge from i to j.
     """
-    totals, previous = dijkstra(costs, indices=start, return_predecessors=True)
+    # Of a dense matrix, SciPy would take every entry under 1e-8 for a missing edge.
+    totals, previous = dijkstra(csr_array(costs), indices=start, return_predecessors=True)
     path = [min(goals, key=totals.__getitem__)]
     if totals[path[0]] == math.inf:
         return []

@@ -9,7 +9,6 @@ the way is admissible and keeps the constraints. See J. Chem. Soc. Faraday Trans
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +16,8 @@ import numpy as np
 
 from fesmectic.arrays import Floats
 from fesmectic.solvers.saddles.descent import HyperplaneInverse, LocalMinimiser
-from fesmectic.solvers.saddles.surface import Configuration, WeightedNorm, displaced
+from fesmectic.solvers.saddles.eigenvector_following import StationaryPointSolver
+from fesmectic.solvers.saddles.surface import Configuration, displaced
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,16 @@ class InitialPathOptions:
     max_steps: int = 50
     """Enough to close the gap at the shortest steps, though minimising gives some of each back."""
 
-    final_gap: float = 0.06
-    """The images stop this far apart, from where eigenvector following is the quicker."""
-
     step_share: float = 0.15
     """A step is this share of the present gap, so that steps shorten towards the ridge, ..."""
 
     step_bounds: tuple[float, float] = (0.03, 0.1)
-    """... within these lengths: shorter ones cost more, and longer ones skip minima."""
+    """... within these lengths: shorter ones cost more, and longer ones skip minima. The images
+    stop two of the shortest apart, from where eigenvector following is the quicker."""
+
+    short_move: float = 0.5
+    """Between minima that are close, neither those steps nor `reuse_within` need be shorter than
+    this share of the trust radius."""
 
     iterations: int = 8
     """L-BFGS iterations after each step, which cost about half a factorisation."""
@@ -74,7 +76,7 @@ class _MovingImage:
         minimiser, norm, here = self._minimiser, self._minimiser.norm, self.path[-1]
         restrict = partial(HyperplaneInverse, norm, normal=weights * norm.dual(target.u - here.u))
         # Factor before the step: only at a relaxed state is the Hessian a good preconditioner.
-        plane = minimiser.preconditioner(here.u, restrict, self._reuse_within)
+        plane = minimiser.restricted_preconditioner(here.u, restrict, (), self._reuse_within)
         if fraction:
             here = displaced(norm.surface, here.u, fraction * (target.u - here.u))
             self.path.append(here)
@@ -85,29 +87,29 @@ class _MovingImage:
 
 
 def initial_path(
-    norm: WeightedNorm,
+    solver: StationaryPointSolver,
     first: Configuration,
     last: Configuration,
     bias: Floats,
     ceiling: float,
-    poll: Callable[[], None],
 ) -> list[Configuration]:
     """Return a path from `first` to `last`, or [] if both images have to rise above `ceiling`.
 
     `bias` has an entry for each unknown. Along the path, those with the greatest change first.
-    `poll` is called at every step, and may raise an exception to stop the work.
     """
+    norm, short = solver.norm, OPTIONS.short_move * solver.trust_radius
     distance = norm(last.u - first.u)
     shortest, longest = (share * distance for share in OPTIONS.step_bounds)
-    shift, reuse_within = OPTIONS.first_shift, OPTIONS.reuse_within * distance
+    shortest = max(shortest, min(short, longest))
+    shift, reuse_within = OPTIONS.first_shift, max(OPTIONS.reuse_within * distance, short)
     with LocalMinimiser(norm, shift) as one, LocalMinimiser(norm, shift) as other:
         forward = _MovingImage(one, first, reuse_within)
         backward = _MovingImage(other, last, reuse_within)
         for _ in range(OPTIONS.max_steps):
-            poll()
+            solver.poll()
             lower, higher = sorted((forward, backward), key=lambda image: image.path[-1].energy)
             gap = norm(higher.path[-1].u - lower.path[-1].u)
-            if gap <= OPTIONS.final_gap * distance:
+            if gap <= 2 * shortest:
                 break
             step = min(max(OPTIONS.step_share * gap, shortest), longest)
             # By Pythagoras, two sideways moves of this length undo at most half of the step.

@@ -20,7 +20,6 @@ from fesmectic.parallel import Comm
 from fesmectic.problem.symmetry.motions import Symmetry
 from fesmectic.results.transition_path import TransitionPath
 from fesmectic.running.error_estimate import ErrorEstimator
-from fesmectic.running.transfer import transfer
 from fesmectic.solvers.saddles.surface import Configuration
 from fesmectic.studies.landscape.equivalence import SymmetryEquivalence
 from fesmectic.studies.landscape.route import LowestRoute
@@ -72,7 +71,7 @@ class SaddleRefiner(ExitStack):
         super().__init__()
         self._estimator = self.enter_context(ErrorEstimator(coarse.case, coarse.problem, comm))
         space = self._estimator.refined_space(sample)
-        self.problem = SaddleProblem(coarse.case, space, space.fields(transfer(sample, space)))
+        self.problem = SaddleProblem(coarse.case, space, sample)
         solver = self.problem.solver(poll)
         self._solver = replace(solver, tolerance=max(solver.tolerance, _RESIDUAL))
         symmetry = costless or Symmetry(0j)

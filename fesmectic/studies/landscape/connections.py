@@ -10,12 +10,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from fesmectic.case.density import ExtraEnergy
+from fesmectic.case.schema import Case
 from fesmectic.parallel import Comm, Serial, on_all, on_root
+from fesmectic.problem.data import Problem
 from fesmectic.problem.symmetry.motions import Symmetry
 from fesmectic.progress import Progress
 from fesmectic.results.result import Result
@@ -29,10 +31,11 @@ from fesmectic.studies import layout
 from fesmectic.studies.job_queue import spread
 from fesmectic.studies.landscape.deadline import Deadline, OutOfTime
 from fesmectic.studies.landscape.equivalence import SymmetryEquivalence
-from fesmectic.studies.landscape.escape_errors import estimate_corrections
+from fesmectic.studies.landscape.escape_errors import adopt_corrections, estimate_corrections
 from fesmectic.studies.landscape.saddle_problem import SaddleProblem
 from fesmectic.studies.landscape.saddle_store import SaddleStore, minimum_folders
 from fesmectic.studies.member import Member
+from fesmectic.studies.search.levels import Level
 from fesmectic.studies.study import Row
 
 
@@ -74,6 +77,7 @@ def connect_states(
     symmetry: Symmetry,
     within: float,
     *,
+    coarse: Level | None = None,
     deadline: float | None = None,
     extra_energy: ExtraEnergy | None = None,
     progress: bool = True,
@@ -83,16 +87,20 @@ def connect_states(
 
     rows      those of states.csv, lowest first
     within    the distance below which two states are the same, up to the `symmetry`
+    coarse    a cheaper mesh than the states' own, on which to find paths
     deadline  when to stop, by rank 0's `time.monotonic`
     """
     seconds = math.inf if deadline is None else deadline - time.monotonic()
     end, end_of_attempts = (Deadline(seconds * s, comm) for s in (1, 1 - OPTIONS.error_share))
     results = on_all(comm, lambda: [Result(folder / row["folder"]) for row in rows])
     case, problem = stored_problem(results[0], extra_energy, comm)
-    discretisation = on_all(comm, lambda: discretise(case, problem, Serial()))
+
+    def set_up(case: Case, problem: Problem) -> SaddleProblem:
+        space = stack.enter_context(closing(discretise(case, problem, Serial())))
+        return SaddleProblem(case, space, results[0].state.fields)
 
     def open_store() -> SaddleStore:
-        saddle_problem = SaddleProblem(case, discretisation, results[0].state.fields)
+        saddle_problem = set_up(case, problem)
         minima = [saddle_problem.configuration(result.state.fields) for result in results]
         allowance = OPTIONS.drift_allowance if symmetry.continuous_subgroup else 1.0
         equivalence = SymmetryEquivalence(saddle_problem, symmetry, allowance * within)
@@ -103,22 +111,31 @@ def connect_states(
             if number >= len(rows):
                 store.write_minimum(number)
 
-    with closing(discretisation), Progress(progress and comm.rank == 0, end.time) as shown:
+    with ExitStack() as stack, Progress(progress and comm.rank == 0, end.time) as shown:
         store = on_all(comm, open_store)
+        cheap = on_all(comm, lambda: coarse and set_up(coarse.case, coarse.problem))
         on_root(comm, store.write_log)
-        _make_attempts(store, len(rows), end_of_attempts, shown, comm)
+        _make_attempts(store, cheap, len(rows), end_of_attempts, shown, comm)
         on_root(comm, write_new_minima)
+        outcomes = on_root(comm, lambda: [Member(folder, row["folder"]).outcome() for row in rows])
+        adopt_corrections(store, outcomes)
+        on_root(comm, store.write_log)
         estimate_corrections(store, symmetry.continuous_subgroup, end, shown, comm)
 
 
 def _make_attempts(
-    store: SaddleStore, states: int, deadline: Deadline, progress: Progress, comm: Comm
+    store: SaddleStore,
+    coarse: SaddleProblem | None,
+    states: int,
+    deadline: Deadline,
+    progress: Progress,
+    comm: Comm,
 ) -> None:
     """Make rounds of one attempt on each rank, for the store's first `states` minima."""
 
     def make(job: tuple[int, Attempt], stop: StopRequests) -> None:
         number, attempt = job
-        search = store.problem.search(store.equivalence, deadline.poller(stop))
+        search = store.problem.search(store.equivalence, deadline.poller(stop), coarse)
         # The ranks' databases must stay equal, so each adds to a copy until the round ends.
         own = store.database.copy()
         with suppress(OutOfTime):

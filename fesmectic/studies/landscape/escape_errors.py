@@ -21,6 +21,8 @@ from fesmectic.studies.job_queue import spread
 from fesmectic.studies.landscape.barrier_error import REFINEMENT_FAILURES, SaddleRefiner
 from fesmectic.studies.landscape.deadline import Deadline, OutOfTime
 from fesmectic.studies.landscape.saddle_store import SaddleStore
+from fesmectic.studies.member import Outcome
+from fesmectic.studies.search.refinement import CORRECTION, WARNING
 
 Correction = dict[str, Any]
 """A stationary state's `energy`; its `correction`, or None if refining failed; and `survives`,
@@ -42,6 +44,15 @@ def escape_error(graph: Graph, minimum: int, corrections: Sequence[Correction]) 
 
 def _recorded(energy: float, corrections: Sequence[Correction]) -> Correction | None:
     return next((entry for entry in corrections if same_energy(entry["energy"], energy)), None)
+
+
+def adopt_corrections(store: SaddleStore, outcomes: Sequence[Outcome]) -> None:
+    """Add the corrections that ranking has found for the store's first minima, in `outcomes`."""
+    for minimum, outcome in zip(store.database.minima, outcomes, strict=False):
+        correction, survives = outcome.get(CORRECTION), not outcome.get(WARNING)
+        if correction is not None and not _recorded(minimum.energy, store.corrections):
+            entry = {"energy": minimum.energy, "correction": correction, "survives": survives}
+            store.corrections.append(entry)
 
 
 def estimate_corrections(

@@ -20,9 +20,10 @@ from fesmectic.problem.symmetry.motions import Motion
 from fesmectic.results.transition_path import with_values
 from fesmectic.running.transfer import transfer
 from fesmectic.solvers.protocol import Discretisation
-from fesmectic.solvers.saddles.double_ended_search import DoubleEndedSearch
+from fesmectic.solvers.saddles.double_ended_search import CoarseLevel, DoubleEndedSearch
 from fesmectic.solvers.saddles.eigenvector_following import StationaryPointSolver
 from fesmectic.solvers.saddles.missing_connections import Equivalence
+from fesmectic.solvers.saddles.steep_descent import SteepDescent
 from fesmectic.solvers.saddles.surface import Configuration, WeightedNorm
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -60,14 +61,14 @@ OPTIONS = SaddleProblemOptions()
 class SaddleProblem:
     """A discretised case, with the lengths that a saddle search needs. Its methods are collective.
 
-    `sample` is a minimum of the discretisation, whose pattern sets the trust radius.
+    `sample` is a minimum on any mesh of the container, whose pattern sets the trust radius.
     """
 
     def __init__(self, case: Case, discretisation: Discretisation, sample: Fields) -> None:
         self.case, self.discretisation, self.problem = case, discretisation, discretisation.problem
         mesh, c0 = self.problem.mesh, self.problem.concentration
         across = extent(mesh)
-        self._template = discretisation.fields(discretisation.restore(sample))
+        self._template = discretisation.fields(transfer(sample, discretisation))
         self._nodes = (_node_positions(self._template) - mesh.vertices.mean(axis=0)) / across
         # The wall slope does not count in the norm, since a grid has a zero mode of it at corners.
         self.norm = WeightedNorm(discretisation, self._as_unknowns(np.ones(self._nodes.shape[:-1])))
@@ -85,14 +86,27 @@ class SaddleProblem:
 
     def solver(self, poll: Callable[[], None] = lambda: None) -> StationaryPointSolver:
         """Return a solver for saddles and minima, to the case's own tolerance."""
-        tolerance = self.case.time.steady_tolerance
+        space, tolerance = self.discretisation, self.case.time.steady_tolerance
+        steep = SteepDescent(space, space.quasi_newton, tolerance) if space.quasi_newton else None
         return StationaryPointSolver(
-            self.norm, self.trust_radius, tolerance, poll, self._zero_modes
+            self.norm, self.trust_radius, tolerance, poll, self._zero_modes, steep
         )
 
-    def search(self, equivalence: Equivalence, poll: Callable[[], None]) -> DoubleEndedSearch:
-        """Return a search for the saddles between two minima."""
-        return DoubleEndedSearch(self.solver(poll), equivalence, self._bias)
+    def search(
+        self,
+        equivalence: Equivalence,
+        poll: Callable[[], None],
+        coarse: SaddleProblem | None = None,
+    ) -> DoubleEndedSearch:
+        """Return a search for the saddles between two minima, with its paths on a `coarse` mesh."""
+        if coarse is None:
+            return DoubleEndedSearch(self.solver(poll), equivalence, self._bias)
+        level = CoarseLevel(
+            coarse.search(equivalence, poll),
+            lambda u: coarse.transferred(self.discretisation.fields(u)),
+            lambda u: self.transferred(coarse.discretisation.fields(u)),
+        )
+        return DoubleEndedSearch(self.solver(poll), equivalence, self._bias, level)
 
     def configuration(self, fields: Fields) -> Configuration:
         """Return the unknowns and the energy of fields that belong to this very discretisation."""

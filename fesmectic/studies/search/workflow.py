@@ -98,6 +98,7 @@ class SearchWorkflow:
                 ranking.rows,
                 self._symmetry,
                 self._within,
+                coarse=self._levels.searched if len(self._levels.all) > 1 else None,
                 deadline=budget.joining_end if budget.is_limited else None,
                 extra_energy=extra_energy,
                 progress=self._progress,

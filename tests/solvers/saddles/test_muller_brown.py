@@ -1,13 +1,15 @@
 """The search alone, on surfaces of two variables whose stationary points are known."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from itertools import permutations
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from fesmectic.solvers.database import Database, Minimum
-from fesmectic.solvers.saddles.double_ended_search import DoubleEndedSearch, add_saddle
+from fesmectic.solvers.saddles.double_ended_search import CoarseLevel, DoubleEndedSearch, add_saddle
 from fesmectic.solvers.saddles.eigenvector_following import StationaryPointSolver
 from fesmectic.solvers.saddles.graph import Graph
 from fesmectic.solvers.saddles.missing_connections import ConnectionPlanner
@@ -24,6 +26,10 @@ class DenseFactor:
         rows = np.array([self.gradient(u + h) - self.gradient(u - h) for h in steps]) / 2e-6
         self.matrix = (rows + rows.T) / 2 + shift * np.eye(len(u))
         self.index = int((np.linalg.eigvalsh(self.matrix) < 0).sum())
+
+    def is_definite(self, u, shift):
+        self.factor(u, shift)
+        return not self.index
 
     def __call__(self, covector):
         return np.linalg.solve(self.matrix, covector)
@@ -75,10 +81,18 @@ class NoSymmetry:
         return Configuration(minimum.state, minimum.energy)
 
 
-def searched(function, starts, attempts, biases=(0.0,)):
-    """The database after so many attempts to join the first two starts, and the saddles' paths."""
+def search_on(function, biases=(0.0,), coarse=None):
+    """A search, whose coarse level has another function of the same variables."""
     solver = StationaryPointSolver(WeightedNorm(Plain(function)), trust_radius=0.1, tolerance=1e-9)
-    search = DoubleEndedSearch(solver, NoSymmetry(), lambda n: biases[n % len(biases)])
+    transfers = (lambda u: Configuration(u, coarse(u)), lambda u: Configuration(u, function(u)))
+    level = coarse and CoarseLevel(search_on(coarse, biases), *transfers)
+    return DoubleEndedSearch(solver, NoSymmetry(), lambda n: biases[n % len(biases)], level)
+
+
+def searched(function, starts, attempts, biases=(0.0,), coarse=None):
+    """The database after so many attempts to join the first two starts, and the saddles' paths."""
+    search = search_on(function, biases, coarse)
+    solver = search.solver
     minima = [solver.descend(Configuration(u, function(u)))[-1] for u in np.array(starts, float)]
     database = Database(NoSymmetry().find, [Minimum(energy, u) for u, energy in minima])
     planner, paths = ConnectionPlanner(database, NoSymmetry()), []
@@ -113,6 +127,50 @@ def test_every_route_on_muller_brown_has_the_published_saddles(ends):
         rises = np.diff([point.energy for point in path])
         top = [point is saddle.point for point in path].index(True)
         assert rises[:top].min() > -1e-10 and rises[top:].max() < 1e-10
+
+
+def test_a_coarse_level_leads_to_the_same_saddle_for_fewer_fine_energies():
+    def cost(coarse):
+        function = Mock(side_effect=muller_brown)
+        database, _ = searched(function, [WELLS[-146.6995], WELLS[-80.7678]], 1, coarse=coarse)
+        assert lowest_top(database) == pytest.approx(HIGH[2], abs=5e-5)
+        return function.call_count
+
+    assert cost(lambda u: 1.03 * muller_brown(u + 0.01) + 30) < 0.8 * cost(None)
+
+
+def test_a_saddle_that_the_coarse_level_lacks_is_found_by_the_next_attempt():
+    starts = [WELLS[-108.1667], WELLS[-80.7678]]
+    tops = [
+        lowest_top(searched(muller_brown, starts, n, coarse=lambda u: u @ u)[0]) for n in (1, 2)
+    ]
+    assert tops == [np.inf, pytest.approx(LOW[2], abs=5e-5)]
+
+
+def test_the_planner_goes_on_from_the_far_side_of_a_known_saddle():
+    database = Database(NoSymmetry().find, [Minimum(0.0, np.array([x])) for x in (0.0, 1.0, 1.6)])
+    database.add_transition_state(1.0, np.array([0.8]), (0, 2))
+    assert ConnectionPlanner(database, NoSymmetry()).plan(0, [1]).ends == (1, 2)
+
+
+def test_a_search_that_falls_below_its_floor_is_given_up():
+    u, solver = np.array([-0.7, 0.75]), search_on(muller_brown).solver
+    start, across = Configuration(u, muller_brown(u)), np.array([1.0, -1.0])
+    assert solver.find_saddle(start, across, (-45, 0)).point.u == pytest.approx(HIGH[:2], abs=5e-5)
+    assert solver.find_saddle(start, across, (-40, 0)) is None
+
+
+def test_a_steep_descent_is_used_only_while_it_is_steep_and_keeps_the_path_falling():
+    def descent(least_decrease):
+        """Its first state is higher than the path's last, and its second is near the minimum."""
+        states = [Configuration(u, u @ u) for u in np.array([[3.0, 0.0], [0.01, 0.0]])]
+        steep = Mock(return_value=states, least_decrease=least_decrease)
+        solver = replace(search_on(lambda u: u @ u).solver, steep_descent=steep)
+        return [point.energy for point in solver.descend(Configuration(np.array([2.0, 0]), 4.0))]
+
+    quick, gentle = descent(0.1), descent(10.0)
+    assert 1e-4 in quick and 1e-4 not in gentle and len(quick) < len(gentle)
+    assert (np.diff(quick) <= 0).all() and quick[-1] < 1e-18
 
 
 def ring(u, tilt=0.0):
