@@ -40,6 +40,10 @@ class DoubleEndedOptions:
     """The highest saddle of a route lies above both of its ends. A search that falls below the
     higher one, by this share of their difference, has slid off the ridge and is given up."""
 
+    least_height: float = 0.1
+    """A coarse path that climbs less than this share of its mesh's error in the energy says little
+    of the fine one's saddles, so it is found again on the fine mesh."""
+
     refining_iterations: int = 35
     """A coarse mesh's saddle usually needs 10 to 20. One that needs far more was its own."""
 
@@ -166,7 +170,14 @@ class DoubleEndedSearch:
         there = [solver.relaxed(coarse.restrict(end.u)) for end in ends]
         offsets = [after.energy - before.energy for before, after in zip(ends, there, strict=True)]
         least, most = sorted(offsets)
-        for guess in coarse.search.guesses(there, variant, ceiling + most, pinning + most - least):
+        guesses = list(
+            coarse.search.guesses(there, variant, ceiling + most, pinning + most - least)
+        )
+        unresolved = min(end.energy for end in there) + OPTIONS.least_height * max(most, -least)
+        if guesses and guesses[0].point.energy < unresolved:
+            yield from self.guesses(ends, variant, ceiling, pinning)
+            return
+        for guess in guesses:
             saddle = solver.find_saddle(*guess, roughly=True)
             if saddle and saddle.point.energy < ceiling + most:
                 step = solver.trust_radius * saddle.mode

@@ -3,7 +3,7 @@
 from contextlib import nullcontext
 from dataclasses import replace
 from itertools import permutations
-from unittest.mock import Mock
+from unittest.mock import Mock, patch
 
 import numpy as np
 import pytest
@@ -145,6 +145,13 @@ def test_a_saddle_that_the_coarse_level_lacks_is_found_by_the_next_attempt():
         lowest_top(searched(muller_brown, starts, n, coarse=lambda u: u @ u)[0]) for n in (1, 2)
     ]
     assert tops == [np.inf, pytest.approx(LOW[2], abs=5e-5)]
+
+
+def test_a_coarse_path_that_is_far_lower_than_its_error_is_not_followed():
+    starts = [WELLS[-108.1667], WELLS[-80.7678]]
+    with patch.object(StationaryPointSolver, "find_saddle", autospec=True, return_value=None) as f:
+        searched(muller_brown, starts, 1, coarse=lambda u: muller_brown(u) + 1e5)
+    assert {call.args[0].norm.surface.energy for call in f.call_args_list} == {muller_brown}
 
 
 def test_the_planner_goes_on_from_the_far_side_of_a_known_saddle():
