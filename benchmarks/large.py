@@ -71,7 +71,7 @@ def _warm(**how):
     _run(_disk(8), STARTS["uniform"], **how)
 
 
-def cores(layers=(12, 16)):
+def cores(layers=(12, 16, 20)):
     """The two rank counts take different paths, so the time for an iteration is given too."""
     _warm()
     for across in layers:
