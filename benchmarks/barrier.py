@@ -166,10 +166,6 @@ def barrier():
     report("One route against ASE's climbing-image band", theirs / ours, 5, detail)
 
 
-if __name__ == "__main__":
-    barrier()
-
-
 def disk_barriers():
     """Joins the states of a disk 6d across, whose hard walls give it several families of layers."""
     case = fs.Case(domain=fs.Disk(radius="3d"), walls={"all": fs.Hard()})
@@ -188,3 +184,7 @@ def disk_barriers():
         f"{searching:.0f} s"
     )
     report("Joining a disk's states, in searches", joining / searching, 5, detail, at_most=True)
+
+
+if __name__ == "__main__":
+    barrier()
