@@ -15,20 +15,13 @@ from common import first_problem, report, require, timed, watched
 import fesmectic as fs
 from fesmectic.case.file import case_text
 from fesmectic.parallel import world
-from fesmectic.toolchain.launcher import mpiexec
+from fesmectic.toolchain.launcher import OVERSUBSCRIBED, mpiexec
 
 CELL = 0.39
 """Three cells to a layer."""
 
 # Taken before this process starts MPI, whose variables would confuse its children.
 ENVIRONMENT = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-
-# These also free the ranks from their cores, so only runs on more than two get them.
-_OVERSUBSCRIBED = {
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-}
 
 
 def _parts_of_a_step():
@@ -96,7 +89,8 @@ def _launch(ranks, *arguments, work="_measure"):
 def launched(ranks, script, *arguments):
     """Run a script on so many ranks, and return the JSON that it prints."""
     command = [mpiexec(), "-n", ranks, sys.executable, script, *arguments]
-    environment = ENVIRONMENT | (_OVERSUBSCRIBED if ranks > 2 else {})
+    # Oversubscribing also frees the ranks from their cores, so only runs on more than two do it.
+    environment = ENVIRONMENT | (OVERSUBSCRIBED if ranks > 2 else {})
     out = subprocess.check_output(map(str, command), env=environment, stdin=subprocess.DEVNULL)
     return json.loads(out)
 

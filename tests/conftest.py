@@ -8,17 +8,15 @@ from pathlib import Path
 import pytest
 
 import fesmectic  # noqa: F401  (it sets the thread count, which must come before NumPy)
-from fesmectic.toolchain.launcher import mpiexec
+from fesmectic.toolchain.launcher import OVERSUBSCRIBED, mpiexec
 
 # Taken before any test starts MPI in this process: its variables would confuse a child.
-ENVIRONMENT = os.environ | {
+ENVIRONMENT = os.environ | OVERSUBSCRIBED
+ENVIRONMENT |= {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
 }
 
 TINY_CASE = """\

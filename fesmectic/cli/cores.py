@@ -22,19 +22,16 @@ from tempfile import TemporaryFile
 
 from fesmectic.errors import FesmecticError
 from fesmectic.running.signals import STOP_SIGNALS
-from fesmectic.toolchain.launcher import has_launcher, mpiexec
+from fesmectic.toolchain.launcher import OVERSUBSCRIBED, has_launcher, mpiexec
 from fesmectic.toolchain.machine import usable_cores
 
 _REPORT = "FESMECTIC_LAUNCHER_REPORT"
 """The variable that names the launcher's file, to which each rank adds its id and its status."""
 
-_MPI_SETTINGS = {
-    # The ranks were counted here, and several commands at once must not be bound to one core.
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+# The ranks were counted here, and several commands at once must not be bound to one core.
+_MPI_SETTINGS = OVERSUBSCRIBED | {
     "PRTE_MCA_hwloc_default_binding_policy": "none",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
 }

@@ -16,6 +16,13 @@ export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 exec {program} "$@"
 """
 
+OVERSUBSCRIBED = {
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
+"""The environment in which Open MPI, of version 4 or 5, lets ranks share cores."""
+
 
 def launched() -> tuple[str, int]:
     """Return the environment variable that holds the number of processes, and that number.

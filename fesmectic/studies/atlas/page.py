@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -26,10 +27,11 @@ from fesmectic.studies.phases import report as phase_report
 from fesmectic.studies.study import Row
 
 
-def write_atlas(folder: Path) -> Path:
+def write_atlas(folder: Path, deadline: float = math.inf) -> Path:
     """Write index.html for the search or the phase diagram in `folder`, and return its path.
 
-    It shows what the study's tables list, so those must be written first.
+    It shows what the study's tables list, so those must be written first. The routes get fewer
+    frames if the `deadline`, by `time.monotonic`, comes first.
     """
     phases = contents.read_rows(folder / phase_report.PHASES_TABLE)
     if phases:
@@ -57,7 +59,8 @@ def write_atlas(folder: Path) -> Path:
         }
         entries.append(state | entry)
     panels |= landscape.route_panels() if landscape else {}
-    paths = landscape.routes.painted_paths(gallery, units.energy_scale) if landscape else []
+    scale = units.energy_scale
+    paths = landscape.routes.painted_paths(gallery, scale, deadline) if landscape else []
     shapes = [painter.shape for painter in gallery.painters]
 
     record = read_record(folder)
@@ -71,7 +74,7 @@ def write_atlas(folder: Path) -> Path:
         states=entries,
         largest_excess=max(entry["excess"] + entry["error"] for entry in entries) or 1,
         saddles=landscape.saddle_list() if landscape else [],
-        tree=landscape and tree_layout(landscape.graph, landscape.basins, units.energy_scale),
+        tree=landscape and tree_layout(landscape.graph, landscape.basins, scale),
         noise=landscape_report.basin_noise(noise, results[0].unit_system),
         incomplete=record.get("incomplete"),
         phases=_phase_diagram(folder, phases) if phases else None,

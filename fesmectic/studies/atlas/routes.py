@@ -8,8 +8,10 @@ the state as it is listed.
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,28 +101,45 @@ class RouteAtlas:
             shown = self._arrival(leg)
         return legs, not same_state(shown, self._state_orbit(minima[-1]), SAME_ACROSS_MESHES)
 
-    def painted_paths(self, gallery: Gallery, energy_scale: float) -> list[dict[str, Any]]:
+    def painted_paths(
+        self, gallery: Gallery, energy_scale: float, deadline: float
+    ) -> list[dict[str, Any]]:
         """Paint each image of a saddle's path that the routes so far use.
 
         One has the `profile` of distances and energies, and `frames`, each `at` a point of that.
-        The frame numbered `top` is the saddle.
+        The frame numbered `top` is the saddle. The paths gain frames in turn, and after the
+        `deadline`, by `time.monotonic`, only their ends and their saddles are still painted.
         """
         if not self._images:
             return []
         affordable = min(_MAX_ANALYSED // len(self._transitions), _MAX_PAINTED // len(self._images))
         count = int(np.clip(affordable, *_FRAMES_PER_SADDLE))
+        wanted = [_frames_by_priority(transition, count) for transition in self._transitions]
         markings = cache(lambda link, frame: find_markings(self._transitions[link].frames[frame]))
+        painted: dict[tuple[int, Motion], dict[int, Any]] = {image: {} for image in self._images}
+        for turn, (link, motion) in product(range(count), self._images):
+            if turn >= _FRAMES_PER_SADDLE[0] and time.monotonic() > deadline:
+                break
+            for n in wanted[link][turn : turn + 1]:
+                fields, image = self._transitions[link].frames[n], (self._symmetry, motion)
+                picture = gallery.picture(fields, markings(link, n), image, _FRAME_QUALITY)
+                painted[link, motion][n] = picture | {"at": n}
         paths = []
-        for link, motion in self._images:
-            transition, image = self._transitions[link], (self._symmetry, motion)
-            evenly = np.linspace(0, len(transition.frames) - 1, count - 1).round().astype(int)
-            shown = sorted({transition.top, *evenly.tolist()})
-            frames = [
-                gallery.picture(transition.frames[n], markings(link, n), image, _FRAME_QUALITY)
-                | {"at": n}
-                for n in shown
-            ]
+        for (link, _), pictures in painted.items():
+            transition, shown = self._transitions[link], sorted(pictures)
             profile = np.column_stack([transition.distances, energy_scale * transition.energies])
-            top = shown.index(transition.top)
+            top, frames = shown.index(transition.top), [pictures[n] for n in shown]
             paths.append({"profile": profile.tolist(), "top": top, "frames": frames})
         return paths
+
+
+def _frames_by_priority(transition: TransitionPath, count: int) -> list[int]:
+    """Return the numbers of up to `count` of a path's frames: its ends, its saddle, and others.
+
+    Each of the others is the farthest from those before it, so the list can be cut anywhere.
+    """
+    frames = np.arange(len(transition.frames))
+    chosen = list(dict.fromkeys([0, int(frames[-1]), transition.top]))
+    while len(chosen) < min(count, len(frames)):
+        chosen.append(int(np.abs(frames[:, None] - chosen).min(axis=1).argmax()))
+    return chosen

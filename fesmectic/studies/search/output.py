@@ -84,12 +84,14 @@ def publish(
     known: SearchMinima,
     output: Output,
     noise: float | None,
+    deadline: float,
     bar: Progress,
     comm: Comm,
 ) -> Study:
     """Write the tables, the pictures and the atlas of stored states. Collective.
 
-    `noise` is the kT that the user gave to group the states into basins, if any.
+    `noise` is the kT that the user gave to group the states into basins, if any. The atlas's
+    routes get fewer frames if the `deadline` comes first.
     """
     folder, rows, symmetry, saddles = study.path, ranking.rows, known.symmetry, None
     bar.show("drawing the states")
@@ -100,7 +102,8 @@ def publish(
         )
         rows = saddles.states
     on_root(comm, lambda: _write_tables(folder, rows, ranking.runs))
-    jobs: list[Callable[[], object]] = [partial(write_atlas, folder)] if study.owns_atlas else []
+    jobs: list[Callable[[], object]] = []
+    jobs += [partial(write_atlas, folder, deadline)] if study.owns_atlas else []
     jobs += [partial(_draw_sheet, folder, rows)]
     jobs += [partial(draw, folder / row["folder"], output) for row in rows]
     spread(jobs if rows else [], lambda job, stop: job(), lambda: None, comm)

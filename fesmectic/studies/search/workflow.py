@@ -108,7 +108,8 @@ class SearchWorkflow:
             on_root(comm, lambda: output.store_states(study.path, ranking, self._case))
         with self._bar() as bar:
             known, drawn = self._search.known, self._case.output
-            found = output.publish(study, ranking, known, drawn, self._noise, bar, comm)
+            deadline = budget.ranking_end(budget.end, len(ranking.rows))
+            found = output.publish(study, ranking, known, drawn, self._noise, deadline, bar, comm)
         study.update({"minutes_left": None})
         on_root(comm, lambda: self._warn(ranking))
         return found

@@ -117,9 +117,24 @@ def test_a_damaged_saddle_is_set_aside_and_found_again(study, tmp_path):
     assert len(list(folder.glob("damaged/*"))) == 1 and again.apart == []
 
 
+def data_of(page):
+    return json.loads(re.search(r'id="data"[^>]*>(.*?)</script>', page.read_text(), re.S)[1])
+
+
+def test_past_its_deadline_a_route_keeps_only_its_ends_and_its_saddle(study, tmp_path):
+    folder = shutil.copytree(study.folder, tmp_path / "copy")
+    hurried, whole = (
+        data_of(write_atlas(folder, deadline=0))["paths"],
+        data_of(study.atlas)["paths"],
+    )
+    assert hurried
+    for few, many in zip(hurried, whole, strict=True):
+        assert len(many["frames"]) > 3 and few["top"] == 1
+        assert few["frames"] == [many["frames"][n] for n in (0, many["top"], -1)]
+
+
 def test_a_route_begins_on_the_picture_of_the_state_that_it_leaves(study):
-    text = (study.folder / "index.html").read_text()
-    data = json.loads(re.search(r'id="data"[^>]*>(.*?)</script>', text, re.S)[1])
+    data = data_of(study.atlas)
 
     def director(picture):
         """exp(2iθ) at each rod."""
