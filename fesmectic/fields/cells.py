@@ -36,9 +36,16 @@ class CellFields:
         A point outside the container gets nan, or with `extend` the values at the nearest point of
         the wall. Along a periodic axis the fields repeat, so no point is outside.
         """
+        return self.at(*self.locate(points, extend))
+
+    def locate(self, points: Floats, extend: bool = False) -> tuple[Ints, Floats]:
+        """Return the cells and the reference coordinates at which `sample` takes these points."""
         points = periodic.wrapped(self.mesh, np.reshape(points, (-1, 2)))
-        cells, reference = locator(self.mesh).locate(points, extend)
-        values = np.full((len(points), N_FIELDS), np.nan)
+        return locator(self.mesh).locate(points, extend)
+
+    def at(self, cells: Ints, reference: Floats) -> Floats:
+        """Return the values (n, 3) at points that have been located; nan where the cell is −1."""
+        values = np.full((len(cells), N_FIELDS), np.nan)
         inside = np.flatnonzero(cells >= 0)
         for start in range(0, len(inside), BATCH):
             batch = inside[start : start + BATCH]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from PIL import Image, ImageDraw
 
 from fesmectic.arrays import Floats
 from fesmectic.fields.base import Fields
+from fesmectic.fields.cells import CellFields
 from fesmectic.fields.raster import bounds, node_spacing, outline
 from fesmectic.geometry.mesh import PlaneMesh
 from fesmectic.model import admissible
@@ -70,6 +71,17 @@ class ColourScale(NamedTuple):
         return ",".join(f"#{bytes(colour[:3]).hex()}" for colour in colours)
 
 
+def _sampler(like: Fields, points: Floats) -> Callable[[Any], Floats]:
+    """Return a function that samples any state on the mesh of `like`, at the same `points`.
+
+    Locating the points in the cells costs far more than evaluating there, so it is done once.
+    """
+    if not isinstance(like, CellFields):
+        return lambda fields: fields.sample(points, extend=True)
+    located = like.locate(points, extend=True)
+    return lambda fields: fields.at(*located)
+
+
 class StatePainter:
     """Paints any state on the mesh of the state `like`.
 
@@ -82,10 +94,9 @@ class StatePainter:
         self._scale = scale
         self._low, high = bounds(self.mesh)
         self._size = size = high - self._low
-        self._samples = self._lattice(
-            max(node_spacing(like) / 1.5, np.sqrt(size.prod() / _MAX_SAMPLES))
-        )
-        rows, columns, _ = self._samples.shape
+        samples = self._lattice(max(node_spacing(like) / 1.5, np.sqrt(size.prod() / _MAX_SAMPLES)))
+        rows, columns, _ = samples.shape
+        self._at_samples, self._grid = _sampler(like, samples.reshape(-1, 2)), (rows, columns)
         zoom = max(1, _LEAST_PIXELS / max(rows, columns))
         self._pixels = round(zoom * columns), round(zoom * rows)
         loops = [self.on_page(loop) for loop in outline(self.mesh, 3)]
@@ -96,13 +107,14 @@ class StatePainter:
         rods[::2, :, 0] -= spacing / 4
         rods[1::2, :, 0] += spacing / 4
         rods = rods.reshape(-1, 2)
-        self._rods = rods[~np.isnan(like.sample(rods)[:, 0])]
+        rods = rods[~np.isnan(like.sample(rods)[:, 0])]
+        self._at_rods = _sampler(like, rods)
         self.shape = {
             "size": (1000 * size / size.max()).round().tolist(),
             "wall": "".join(
                 "M" + " ".join(f"{x:.0f},{y:.0f}" for x, y in loop) + "Z" for loop in loops
             ),
-            "rods": self.on_page(self._rods).round().astype(int).tolist(),
+            "rods": self.on_page(rods).round().astype(int).tolist(),
             "rod": round(850 * spacing / size.max(), 1),
         }
 
@@ -127,14 +139,13 @@ class StatePainter:
 
     def paint(self, fields: Fields, quality: int = 70) -> dict[str, Any]:
         """Return the state's `image`, and its `rods`: two bytes each, for angle and order."""
-        values = fields.sample(self._samples.reshape(-1, 2), extend=True)
-        shade = self._scale.shade(values).reshape(self._samples.shape[:2]).astype(np.float32)
+        shade = self._scale.shade(self._at_samples(fields)).reshape(self._grid).astype(np.float32)
         smooth = Image.fromarray(shade).resize(self._pixels, Image.Resampling.BICUBIC)
         image = Image.fromarray(colormaps[self._scale.colours](np.asarray(smooth), bytes=True))
         image.putalpha(self._mask)
         stream = io.BytesIO()
         image.save(stream, "WEBP", quality=quality, method=2)
-        at_rods = fields.sample(self._rods, extend=True)
+        at_rods = self._at_rods(fields)
         angles = np.round(256 / np.pi * admissible.director_angle(at_rods)) % 256
         lengths = np.clip(254 * admissible.order(at_rods), 0, 127).round()
         # The top bit says that the colour under a rod is dark.

@@ -78,7 +78,7 @@ def connect_states(
     within: float,
     *,
     coarse: Level | None = None,
-    deadline: float | None = None,
+    deadline: float = math.inf,
     extra_energy: ExtraEnergy | None = None,
     progress: bool = True,
     comm: Comm,
@@ -90,7 +90,7 @@ def connect_states(
     coarse    a cheaper mesh than the states' own, on which to find paths
     deadline  when to stop, by rank 0's `time.monotonic`
     """
-    seconds = math.inf if deadline is None else deadline - time.monotonic()
+    seconds = deadline - time.monotonic()
     end, end_of_attempts = (Deadline(seconds * s, comm) for s in (1, 1 - OPTIONS.error_share))
     results = on_all(comm, lambda: [Result(folder / row["folder"]) for row in rows])
     case, problem = stored_problem(results[0], extra_energy, comm)

@@ -52,6 +52,9 @@ class BudgetOptions:
     output_seconds_per_state: float = 1.5
     """The time kept back for each state's own picture and files, on one rank."""
 
+    output_seconds_per_saddle: float = 3.0
+    """The time kept back for the fewest frames of a saddle's route, which one rank draws."""
+
 
 OPTIONS = BudgetOptions()
 
@@ -93,10 +96,10 @@ class Budget:
         wanted = (1 + per_rank) * OPTIONS.starts_per_state * seconds_per_start
         return self.rounds_end - min(max(wanted, least), most)
 
-    def ranking_end(self, deadline: float, states: int) -> float:
-        """Return the `deadline`, or an earlier one if writing so many states needs the time."""
+    def before_output(self, deadline: float, states: int, saddles: int = 0) -> float:
+        """Return the `deadline`, or an earlier one if writing these results needs the time."""
         seconds = OPTIONS.output_seconds + OPTIONS.output_seconds_per_state * states / self._ranks
-        return min(deadline, self.end - seconds)
+        return min(deadline, self.end - seconds - OPTIONS.output_seconds_per_saddle * saddles)
 
     def allows_another_round(self) -> bool:
         """Return whether a limited search has enough time left to hop and rank again."""

@@ -146,7 +146,7 @@ class LevelWork:
         self._stop = stop
         outcomes = {member: member.outcome() for member in lowest_first(self._estimated())}
         with_errors = [o["energy"] for o in outcomes.values() if CORRECTION in o]
-        self._end = self._budget.ranking_end(self._deadline, len(with_errors) + 1)
+        self._end = self._budget.before_output(self._deadline, len(with_errors) + 1)
         relaxations = [] if self._is_late() else [(self._relax, m) for m in self._to_relax()]
         # The lowest minimum will be listed, and so will any below one that has its error.
         lowest = min((outcome["energy"] for outcome in outcomes.values()), default=0.0)

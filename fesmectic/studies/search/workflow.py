@@ -27,6 +27,7 @@ from fesmectic.studies import layout
 from fesmectic.studies.folder import StudyFolder
 from fesmectic.studies.landscape.connections import connect_states, intermediate_minima
 from fesmectic.studies.landscape.report import has_landscape
+from fesmectic.studies.landscape.saddle_store import saddle_folders
 from fesmectic.studies.member import Member
 from fesmectic.studies.search import output
 from fesmectic.studies.search.budget import Budget
@@ -99,16 +100,16 @@ class SearchWorkflow:
                 self._symmetry,
                 self._within,
                 coarse=self._levels.searched if len(self._levels.all) > 1 else None,
-                deadline=budget.joining_end if budget.is_limited else None,
+                deadline=self._before_output(budget.joining_end, ranking),
                 extra_energy=extra_energy,
                 progress=self._progress,
                 comm=comm,
             )
-            ranking = self._rank(budget.end)
+            ranking = self._rank(self._before_output(budget.end, ranking))
             on_root(comm, lambda: output.store_states(study.path, ranking, self._case))
         with self._bar() as bar:
             known, drawn = self._search.known, self._case.output
-            deadline = budget.ranking_end(budget.end, len(ranking.rows))
+            deadline = budget.before_output(budget.end, len(ranking.rows))
             found = output.publish(study, ranking, known, drawn, self._noise, deadline, bar, comm)
         study.update({"minutes_left": None})
         on_root(comm, lambda: self._warn(ranking))
@@ -116,6 +117,11 @@ class SearchWorkflow:
 
     def _bar(self) -> Progress:
         return Progress(self._progress and self._comm.rank == 0, self._budget.end)
+
+    def _before_output(self, deadline: float, ranking: Ranking) -> float:
+        """Return the `deadline`, or an earlier one if drawing what is stored needs the time."""
+        saddles = saddle_folders(self._study.path / layout.LANDSCAPE)
+        return self._budget.before_output(deadline, len(ranking.rows), len(saddles))
 
     def _save_progress(self) -> None:
         """Keep the folder current while the search hops, in case it is looked at or killed."""
