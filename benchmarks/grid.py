@@ -80,7 +80,7 @@ def _by_elements(case):
     return step.state.fields, step.energy
 
 
-def _square(layers):
+def _square(layers, rounds):
     """The grid has 16 points to a layer. The elements are the coarsest that are as accurate."""
     case = fs.Case(
         domain=fs.Square(side=f"{layers}d"),
@@ -107,7 +107,8 @@ def _square(layers):
             if (found := error(*ours())) <= allowed:
                 break
     require(found <= allowed, f"the errors are {found:.2g} and {allowed:.2g}")
-    _, seconds = interleaved(ours, theirs, rounds=1)
+    _, totals = interleaved(ours, theirs, rounds)
+    seconds = [total / rounds for total in totals]
     detail = (
         f"{seconds[0]:.2f} s (degree {degree}, {cells} cells, error {found:.2g}) "
         f"against {seconds[1]:.1f} s (error {allowed:.2g})"
@@ -116,5 +117,5 @@ def _square(layers):
 
 
 def grid():
-    _square(4)
-    _square(8)
+    _square(4, rounds=8)
+    _square(8, rounds=1)
