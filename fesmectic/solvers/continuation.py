@@ -62,6 +62,10 @@ class ContinuationOptions:
     trial_cycles: int = 4
     """A start with layers gets so many cycles to show that it is near a minimum."""
 
+    sliding_decrease: float = 1e-4
+    """After twice as many, a cycle that gains more than this share shows that layers are sliding,
+    which they do several times as quickly under the narrow barrier."""
+
     first_shift: float = 0.5
     """It makes the Hessian of a uniform state definite, so that no factorisation is wasted."""
 
@@ -134,9 +138,9 @@ def next_stage(stage: Stage, steps: int, decrease: float) -> Stage:
     tolerances = {Stage.WIDE: OPTIONS.wide_tolerance, Stage.NARROW: OPTIONS.narrow_tolerance}
     if stage in tolerances and decrease < tolerances[stage]:
         return Stage(stage - 1)
-    if stage is Stage.FINAL and steps == OPTIONS.trial_cycles and decrease > OPTIONS.steep_decrease:
-        return Stage.NARROW
-    return stage
+    is_far = steps == OPTIONS.trial_cycles and decrease > OPTIONS.steep_decrease
+    is_sliding = steps >= 2 * OPTIONS.trial_cycles and decrease > OPTIONS.sliding_decrease
+    return Stage.NARROW if stage is Stage.FINAL and (is_far or is_sliding) else stage
 
 
 def next_shift(cycle: Cycle, asked: float) -> float:

@@ -1,5 +1,6 @@
 """The steady solver's stages, driven by a stand-in whose cycles gain what they are told to."""
 
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -85,12 +86,14 @@ def test_only_states_that_are_lower_in_the_problems_own_energy_are_steps():
     assert [(step.energy, step.newton_iterations) for step in steps] == [(95, 60), (85, 20)]
 
 
-def test_a_stage_never_moves_back_but_once():
-    for stage in Stage:
-        for steps in range(1, 9):
-            for decrease in (0.0, 1e-4, 1.0):
-                widens = next_stage(stage, steps, decrease) > stage
-                assert widens == ((stage, steps, decrease) == (Stage.FINAL, 4, 1.0))
+def test_only_the_final_stage_moves_back_and_only_while_the_energy_falls_steeply():
+    widening = [
+        (stage, steps, decrease)
+        for stage, steps, decrease in product(Stage, range(1, 10), (0.0, 5e-5, 2e-4, 1.0))
+        if next_stage(stage, steps, decrease) > stage
+    ]
+    expected = [(4, 1.0), (8, 2e-4), (8, 1.0), (9, 2e-4), (9, 1.0)]
+    assert widening == [(Stage.FINAL, *pair) for pair in expected]
 
 
 def test_the_shift_falls_with_long_steps_and_rises_with_short_ones():
