@@ -27,8 +27,9 @@ from fesmectic.geometry.report import typical_size
 class PreconditionerOptions:
     """Which preconditioner a time step gets, and when it is rebuilt."""
 
-    schwarz_above: int = 150_000
-    """Past so many unknowns, "auto" takes Schwarz's method, whose cost is linear in the area."""
+    schwarz_above: int = 300_000
+    """Past so many unknowns, "auto" takes Schwarz's method, whose cost is linear in the area. Just
+    under it the whole factor is as quick on one rank, and quicker on two."""
 
     subdomain_unknowns: int = 100_000
     """The most in a subdomain. Smaller ones factor more cheaply, but more of them is overlap."""
