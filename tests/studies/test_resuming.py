@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 
 import pytest
 from cases import nematic_well
@@ -134,9 +135,18 @@ def test_a_timed_search_lists_only_states_with_error_bars_and_loses_no_other(tmp
     monkeypatch.setattr(search, "MAX_HOPS", 0)
     with monkeypatch.context() as patch, pytest.warns(fs.FesmecticWarning, match="to rank 1 of"):
         # The time is up once one state has its error.
-        patch.setattr(Budget, "ranking_end", lambda _, end, states: end if states == 1 else 0)
+        patch.setattr(Budget, "before_output", lambda _, end, states: end if states == 1 else 0)
         hurried = explore(tmp_path, angles=1, random=0, minutes=60)
     assert [row["starts"] for row in hurried.rows] == ["angle-0"]
     assert "no time to rank" in hurried.runs[0]["reason"]
     whole = explore(tmp_path, resume=True)
     assert [row["excess_error"] > 0 for row in whole.rows] == [False, True]
+
+
+def test_the_lowest_state_gets_its_error_bar_just_after_the_deadline(tmp_path, monkeypatch):
+    monkeypatch.setattr(search, "MAX_HOPS", 0)
+    monkeypatch.setattr(Budget, "before_output", lambda *_: time.monotonic() - 1)
+    tapered = fs.with_keys(WELL, {"walls.all.taper": 0.8})
+    with pytest.warns(fs.FesmecticWarning, match="to rank 1 of"):
+        hurried = explore(tmp_path, tapered, angles=1, random=0, minutes=60)
+    assert [row["energy_error"] > 0 for row in hurried.rows] == [True]
