@@ -8,16 +8,11 @@ from pathlib import Path
 import pytest
 
 import fesmectic  # noqa: F401  (it sets the thread count, which must come before NumPy)
-from fesmectic.toolchain.launcher import OVERSUBSCRIBED, mpiexec
+from fesmectic.cli.cores import MPI_SETTINGS
+from fesmectic.toolchain.launcher import mpiexec
 
 # Taken before any test starts MPI in this process: its variables would confuse a child.
-ENVIRONMENT = os.environ | OVERSUBSCRIBED
-ENVIRONMENT |= {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "PRTE_MCA_hwloc_default_binding_policy": "none",
-}
+ENVIRONMENT = os.environ | MPI_SETTINGS
 
 TINY_CASE = """\
 [domain]

@@ -29,7 +29,7 @@ _REPORT = "FESMECTIC_LAUNCHER_REPORT"
 """The variable that names the launcher's file, to which each rank adds its id and its status."""
 
 # The ranks were counted here, and several commands at once must not be bound to one core.
-_MPI_SETTINGS = OVERSUBSCRIBED | {
+MPI_SETTINGS = OVERSUBSCRIBED | {
     "PRTE_MCA_hwloc_default_binding_policy": "none",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -125,7 +125,7 @@ def launch(ranks: int, argv: Sequence[str]) -> int:
         path = Path(f"/proc/{os.getpid()}/fd/{report.fileno()}")
         job = subprocess.Popen(
             [mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", "fesmectic", *argv],
-            env=_MPI_SETTINGS | dict(os.environ) | {_REPORT: str(path)},
+            env=MPI_SETTINGS | dict(os.environ) | {_REPORT: str(path)},
             stdin=subprocess.DEVNULL,
             start_new_session=True,  # so that Ctrl-C comes only here
             preexec_fn=_end_with_parent,

@@ -89,7 +89,7 @@ def test_only_states_that_are_lower_in_the_problems_own_energy_are_steps():
 def test_only_the_final_stage_moves_back_and_only_while_the_energy_falls_steeply():
     widening = [
         (stage, steps, decrease)
-        for stage, steps, decrease in product(Stage, range(1, 10), (0.0, 5e-5, 2e-4, 1.0))
+        for stage, steps, decrease in product(Stage, range(1, 10), (0.0, 5e-5, 1e-4, 2e-4, 1.0))
         if next_stage(stage, steps, decrease) > stage
     ]
     expected = [(4, 1.0), (8, 2e-4), (8, 1.0), (9, 2e-4), (9, 1.0)]
